@@ -1,0 +1,1 @@
+from .decomposition.coupling import Coupling

@@ -1,0 +1,164 @@
+"""Checking the blocks, and serving them in scaled chunks from memory or from disk."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from math import prod
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..utils.log import progress
+from ..utils.parallel import map_jobs, map_threads, runs_in_parallel
+from ..utils.types import Array, Block
+from . import kernels
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_CHUNK_VALUES = 2**19  # Large enough to hide Python's overhead, small enough to stay in the cache.
+
+
+def _flat(block: Block) -> Array:
+    values = np.asarray(block)
+    return values.astype(np.float32 if values.dtype == np.float32 else float, order="C", copy=False).ravel()
+
+
+def observed_rows(values: Array, name: str) -> list[Array]:
+    """Return a mask of the rows that each mode observed, refusing NaN that fills no whole slice."""
+    missing = np.isnan(values)
+    axes = range(values.ndim)
+    observed = [~missing.all(tuple(other for other in axes if other != axis)) for axis in axes]
+    if not observed[0].any():
+        raise ValueError(f"All of {name} is NaN. Leave this block out.")
+    n_stray = np.count_nonzero(missing[np.ix_(*observed)])
+    if n_stray:
+        raise ValueError(
+            f"Found {n_stray} stray NaN values in {name}. NaN may only mark a whole missing slice, such as "
+            "a channel or a time frame: set the whole slice to NaN, or repair the values."
+        )
+    return observed
+
+
+def inspect_block(block: Block, name: str) -> tuple[float, list[Array]]:
+    """Return a block's norm and observed rows, or refuse a block that cannot be decomposed."""
+    values = np.asarray(block)
+    if values.dtype.kind not in "fiub":
+        raise TypeError(f"The values of {name} are {values.dtype}. Pass real numbers, such as power.")
+    squares, n_bad = kernels.survey(_flat(values))
+    observed = [np.ones(size, bool) for size in values.shape]
+    if n_bad or not 1e-280 < squares < np.inf:
+        if np.isinf(values).any():
+            raise ValueError(
+                f"Found infinite values in {name}. Check for a division by a zero baseline, and repair or "
+                "leave out this block."
+            )
+        if (values < 0).any():
+            raise ValueError(
+                f"Found negative values in {name}, down to {np.nanmin(values):.3g}, but the model is "
+                "nonnegative. If this is baseline-subtracted or log power, use the ratio to the baseline "
+                "instead: compute_tensors(..., baseline=(start, stop)) or apply_baseline(mode='ratio')."
+            )
+        observed = observed_rows(values, name)
+        largest = float(np.nanmax(values))
+        if largest == 0:
+            raise ValueError(f"All of {name} is zero. Check its recording, or leave this block out.")
+        return largest * float(np.sqrt(np.nansum(np.square(values / largest), dtype=float))), observed
+    return float(np.sqrt(squares)), observed
+
+
+@dataclass
+class Chunk:
+    """Neighbouring blocks of one shape, which are read and multiplied together."""
+
+    rows: slice
+    blocks: Sequence[Block]
+    norms: Array
+    dtype: DTypeLike
+    keep: bool = False
+    kept: Array | None = None
+    n_loads: int = 0
+
+    def load(self) -> Array:
+        """Return the blocks stacked, at unit norm, and with zeros in missing slices."""
+        if self.kept is not None:
+            return self.kept
+        stack = np.empty((len(self.blocks), *self.blocks[0].shape), self.dtype)
+        for out, block, norm in zip(stack, self.blocks, self.norms):
+            kernels.scale_into(out.ravel(), _flat(block), 1 / norm)
+        self.n_loads += 1
+        # Fresh memory costs more than a conversion does, so only a longer run gains from keeping it.
+        if self.keep and self.n_loads > 2:
+            self.kept = stack
+        return stack
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """Checked blocks. ``observed[mode]`` is (block, row), padded with False to the longest block."""
+
+    blocks: Sequence[Block]
+    names: Sequence[str]
+    on_disk: bool
+    n_jobs: int | None
+    norms: Array
+    observed: list[Array]
+
+    @classmethod
+    def inspect(
+        cls, blocks: Sequence[Block], names: Sequence[str], on_disk: bool = False, n_jobs: int | None = None
+    ) -> "Blocks":
+        """Check every block in one pass over the data."""
+        for block, name in zip(blocks, names):
+            if len(block.shape) != len(blocks[0].shape) or len(block.shape) < 2 or 0 in block.shape:
+                raise ValueError(
+                    f"The shape of {name} is {block.shape}, and that of {names[0]} is {blocks[0].shape}. "
+                    "All blocks need the same number of modes, at least two, and no empty mode."
+                )
+        unchecked = cls(blocks, names, on_disk, n_jobs, np.empty(0), [])
+        groups = [[(blocks[s], names[s]) for s in rows] for rows in unchecked._runs()]
+        results = [item for group in unchecked.map(_inspect_all, groups, "Checking") for item in group]
+        observed = [np.zeros((len(blocks), size), bool) for size in unchecked.shapes.max(0)]
+        for s, (_, masks) in enumerate(results):
+            for table, mask in zip(observed, masks):
+                table[s, : len(mask)] = mask
+        return replace(unchecked, norms=np.array([norm for norm, _ in results]), observed=observed)
+
+    def __len__(self) -> int:
+        return len(self.blocks)
+
+    @property
+    def shapes(self) -> Array:
+        """The length of each (block, mode)."""
+        return np.array([block.shape for block in self.blocks])
+
+    @property
+    def size(self) -> int:
+        """The number of values in all blocks."""
+        return int(self.shapes.prod(1).sum())
+
+    def chunks(self, dtype: DTypeLike, n_kept: float = 0) -> list[Chunk]:
+        """Split the blocks into chunks, of which up to ``n_kept`` values stay in memory once loaded."""
+        chunks = []
+        for run in self._runs():
+            rows = slice(run[0], run[-1] + 1)
+            n_kept -= len(run) * prod(self.blocks[run[0]].shape)
+            keep = n_kept >= 0 and not self.on_disk
+            chunks.append(Chunk(rows, self.blocks[rows], self.norms[rows], dtype, keep))
+        return chunks
+
+    def map(self, function: Callable[[T], R], items: Sequence[T], title: str) -> Iterator[R]:
+        """Map over chunks: through joblib where workers can read the files, else on threads."""
+        if self.on_disk and runs_in_parallel(self.n_jobs):
+            return map_jobs(function, items, self.n_jobs, title)
+        return iter(progress(map_threads(function, items), title, len(items)))
+
+    def _runs(self) -> Iterator[list[int]]:
+        for shape, group in groupby(range(len(self)), lambda s: self.blocks[s].shape):
+            run, length = list(group), max(_CHUNK_VALUES // prod(shape), 1)
+            yield from (run[start : start + length] for start in range(0, len(run), length))
+
+
+def _inspect_all(named: list[tuple[Block, str]]) -> list[tuple[float, list[Array]]]:
+    return [inspect_block(block, name) for block, name in named]

@@ -1,0 +1,205 @@
+"""A whole fit: compress, run the starts, refine the best on the full data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from time import perf_counter
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from ..utils.checks import spawn_seeds
+from ..utils.parallel import map_jobs
+from ..utils.types import Array, Rng
+from . import compression
+from .blocks import Blocks, Chunk
+from .coupling import Ties
+from .problem import Problem
+from .projection import optimal_weights
+from .rules import RULES
+from .solution import Solution, rebuild
+from .solver import Run, State, evaluate, relative_error, solve
+from .starts import matched_start, random_start
+from .targets import ChunkedCore, Target
+
+Model: TypeAlias = tuple[Sequence[Array], Sequence[Sequence[Array]]]  # Weights and factors, by block.
+
+LOSS = 0.02  # The relative norm that compression may drop in a mode, beyond what the rank rules out.
+_FLOAT32_RESOLUTION = 1e-8  # Of the mean squared error of unit-norm blocks.
+_REFINEMENT_SLACK = 30  # A sweep over the full data costs tens of compressed ones, and has to earn that.
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `CoupledNCPD` that concern the numbers."""
+
+    solver: str
+    compression: str | None
+    refine: bool
+    core: bool
+    weighting: str | None
+    init: str | Model
+    n_init: int
+    tol: float
+    max_iter: int
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a fit found. ``history`` has (stage, error, seconds) for each iteration of the winning start."""
+
+    solution: Solution
+    errors: Array
+    history: list[tuple[str, float, float]]
+    converged: bool
+    step_fits: tuple[float, float]
+
+
+def pose(blocks: Blocks, ties: Ties, settings: Settings) -> Problem:
+    """State the problem for unit-norm blocks, whose true norms survive as their importance."""
+    masked = [
+        mode
+        for mode, observed in enumerate(blocks.observed)
+        if not observed.all() and (ties.leaders[mode] != np.arange(len(blocks))).any()
+    ]
+    if masked and not RULES[settings.solver].honours_masks:
+        name = blocks.names[int(blocks.observed[masked[0]].all(1).argmin())]
+        raise ValueError(
+            f"solver={settings.solver!r} cannot honour the missing (masked) slices of {name} in coupled "
+            f"mode {masked[0]}. Use solver='hals', or any other."
+        )
+    relative = blocks.norms / blocks.norms.max()
+    # The floor keeps the Gram matrices of a negligible block within the range of float32.
+    importance = np.ones(len(blocks)) if settings.weighting else np.maximum(relative**2, 1e-12)
+    dtype = np.float64 if settings.tol < 10 * _FLOAT32_RESOLUTION else np.float32
+    return Problem(ties, blocks.observed, importance, dtype, None if settings.core else 1 / relative)
+
+
+def full_target(blocks: Blocks, problem: Problem) -> Target:
+    """Serve the blocks themselves, keeping in memory what fits within the size of one copy."""
+    partial_products = int(blocks.shapes[:, :-1].prod(1).sum()) * problem.ties.rank
+    chunks = blocks.chunks(problem.dtype, 0.7 * blocks.size - partial_products)
+    return Target(ChunkedCore(chunks), np.ones(len(blocks)))
+
+
+def tucker_target(blocks: Blocks, problem: Problem, loss: float) -> tuple[Target, float]:
+    """Compress, with one basis in each mode that all blocks share and observe in full."""
+    # One basis needs a Gram matrix of the whole mode, which a long recording makes too large.
+    shared = [len(mode.observed) == 1 and mode.observed.size <= 2000 for mode in problem.modes]
+    return compression.tucker(blocks, problem.ties.rank, shared, loss, problem.dtype)
+
+
+def run_start(target: Target, problem: Problem, settings: Settings, seed: int, title: str | None = None) -> Run:
+    """Start somewhere and solve. The history's clock includes the start."""
+    began, rng = perf_counter(), np.random.default_rng(seed)
+    if not isinstance(settings.init, str):
+        state = evaluate(target, problem, *_batched(problem, *settings.init))
+    elif settings.init == "matched" or (settings.init == "auto" and problem.ties.is_partial()):
+        state = matched_start(target, problem, rng)
+    else:
+        state = random_start(target, problem, rng)
+    offset = perf_counter() - began
+    rule = RULES[settings.solver]()
+    run = solve(target, problem, rule, state, settings.tol, settings.max_iter, title=title)
+    return replace(run, history=[(error, offset + seconds) for error, seconds in run.history])
+
+
+def _batched(
+    problem: Problem, weights: Sequence[Array], factors: Sequence[Sequence[Array]]
+) -> tuple[Array, list[Array]]:
+    padded = np.zeros(problem.ties.active.shape)
+    stacks = [np.zeros(mode.flat_columns.shape) for mode in problem.modes]
+    for s, (block_weights, block_factors) in enumerate(zip(weights, factors)):
+        padded[s, : len(block_weights)] = block_weights
+        for stack, factor in zip(stacks, block_factors):
+            stack[s : s + 1, : factor.shape[1], : len(factor)] = np.nan_to_num(factor.T)
+    return padded, [mode.copy_leaders(stack) for mode, stack in zip(problem.modes, stacks)]
+
+
+def _best_start(
+    target: Target, problem: Problem, settings: Settings, seeds: list[int], n_jobs: int | None
+) -> Run:
+    start = partial(run_start, target, problem, settings, title="Solving" if len(seeds) == 1 else None)
+    return min(map_jobs(start, seeds, n_jobs, "Starts" if len(seeds) > 1 else None), key=lambda run: run.state.cost)
+
+
+def _search(
+    blocks: Blocks, problem: Problem, settings: Settings, rng: Rng
+) -> tuple[Problem, Target, Run]:
+    """Run the starts on the compressed blocks; again, more finely, if the misfit turns out to be tiny."""
+    seeds = spawn_seeds(rng, settings.n_init + len(blocks))
+    seeds, block_seeds = seeds[len(blocks) :], seeds[: len(blocks)]
+    for loss in (LOSS, 0.0):
+        given_up = 0.0
+        if settings.compression is None:
+            target = full_target(blocks, problem)
+        elif settings.compression == "cp":
+            target = compression.cp(blocks, problem.ties.ranks, block_seeds, problem.dtype)
+        else:
+            target, given_up = tucker_target(blocks, problem, loss)
+        run = _best_start(target, problem, settings, seeds, blocks.n_jobs)
+        error = relative_error(target, run.state)
+        unresolved = settings.tol * np.sqrt(max(error**2 - given_up, 0)) < _FLOAT32_RESOLUTION
+        imprecise = unresolved and problem.dtype == np.float32
+        if loss == 0 or not (imprecise or given_up > 0.1 * error**2):
+            break
+        if imprecise:
+            problem = replace(problem, dtype=np.float64)
+    return problem, target, run
+
+
+def decompose(blocks: Blocks, ties: Ties, settings: Settings, rng: Rng) -> Result:
+    """Fit the coupled model."""
+    began = perf_counter()
+    if not isinstance(settings.init, str):
+        scaled = [weights / norm for weights, norm in zip(settings.init[0], blocks.norms)]
+        settings = replace(settings, init=(scaled, settings.init[1]), n_init=1)
+    problem, target, run = _search(blocks, pose(blocks, ties, settings), settings, rng)
+    history = _stage("full" if settings.compression is None else "compressed", run, perf_counter() - began)
+    state, converged = run.state, run.converged
+    second_step = np.sqrt(np.maximum(state.residuals - target.lost, 0) / (target.energy - target.lost))
+    step_fits = 1 - float(np.mean(target.error)), 1 - float(second_step.mean())
+
+    if settings.compression is not None:
+        del run, target
+        target = full_target(blocks, problem)
+        if settings.refine:
+            # The first sweep is the check: it is the last, if it ends near the error that was estimated.
+            state = replace(state, lowered=state.factors, cost=np.inf)
+            rule, tol = RULES[settings.solver](), _REFINEMENT_SLACK * settings.tol
+            run = solve(target, problem, rule, state, tol, settings.max_iter, patience=1, title="Refining")
+            history += _stage("full", run, perf_counter() - began)
+            state, converged = run.state, converged and run.converged
+        else:
+            state = evaluate(target, problem, state.weights, state.factors)
+    if settings.refine and settings.core:
+        state = optimal_weights(target, state)
+    del target
+    solution = Solution.from_model(problem, state.weights, state.factors)
+    return Result(solution, _errors(blocks, problem, state, solution), history, converged, step_fits)
+
+
+def _stage(name: str, run: Run, ended: float) -> list[tuple[str, float, float]]:
+    return [(name, error, ended - run.history[-1][1] + seconds) for error, seconds in run.history]
+
+
+def _errors(blocks: Blocks, problem: Problem, state: State, solution: Solution) -> Array:
+    """Return each block's relative error; by subtraction, where cancellation spoils the solver's own."""
+    if state.residuals.min() > 1e4 * _epsilon(problem.dtype):
+        return np.asarray(np.sqrt(state.residuals))
+    subtract = partial(_subtracted, solution, problem)
+    return np.concatenate(list(blocks.map(subtract, blocks.chunks(np.float64), "Measuring")))
+
+
+def _epsilon(dtype: DTypeLike) -> float:
+    return float(np.finfo(np.dtype(dtype)).eps)
+
+
+def _subtracted(solution: Solution, problem: Problem, chunk: Chunk) -> Array:
+    errors = []
+    for s, block in enumerate(chunk.load(), chunk.rows.start):
+        weights, factors = solution.block(s, problem.ties.ranks[s], block.shape)
+        seen = [np.where(mask[s, : len(u), None], u, 0) for mask, u in zip(problem.observed, factors)]
+        errors.append(np.linalg.norm(block - rebuild(weights, seen)))
+    return np.array(errors)

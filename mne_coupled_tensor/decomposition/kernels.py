@@ -1,0 +1,116 @@
+"""The few loops that NumPy cannot run quickly."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..utils.types import Array
+
+
+def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
+    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+    try:
+        return numba.njit(cache=True, **options)(function)  # type: ignore[no-any-return, unused-ignore]
+    except RuntimeError:  # Neither the installation nor the user's cache folder can be written to.
+        return numba.njit(**options)(function)  # type: ignore[no-any-return, unused-ignore]
+
+
+@_compiled
+def survey(values: Array) -> tuple[float, int]:
+    """Return the sum of squares of a vector, and how many of its values are negative or NaN."""
+    squares, n_bad = 0.0, 0
+    for i in range(len(values)):
+        value = np.float64(values[i])
+        squares += value * value
+        n_bad += not value >= 0
+    return squares, n_bad
+
+
+@_compiled
+def scale_into(out: Array, values: Array, scale: float) -> None:
+    """Write a scaled vector, with zeros for NaN."""
+    for i in range(len(values)):
+        value = values[i] * scale
+        out[i] = value if value == value else 0.0
+
+
+@_compiled
+def hals_columns(
+    factor: Array, gram: Array, rhs: Array, leaders: Array, observed: Array, free: Array, n_passes: int
+) -> None:
+    """Minimise over each free column in turn, summing over the blocks that share it."""
+    n_blocks, rank, size = factor.shape
+    step = np.empty((n_blocks, size), factor.dtype)
+    curvature = np.empty((n_blocks, size), factor.dtype)
+    descent = np.empty(size, factor.dtype)
+    zero = factor.dtype.type(0)
+    for _ in range(n_passes):
+        for r in free:
+            for s in range(n_blocks):
+                for i in range(size):
+                    descent[i] = rhs[s, r, i]
+                # Four columns at a time spare three of four loads and stores of the sum.
+                for q in range(0, rank - 3, 4):
+                    a, b, c, d = gram[s, r, q], gram[s, r, q + 1], gram[s, r, q + 2], gram[s, r, q + 3]
+                    for i in range(size):
+                        descent[i] -= (a * factor[s, q, i] + b * factor[s, q + 1, i]) + (
+                            c * factor[s, q + 2, i] + d * factor[s, q + 3, i]
+                        )
+                for q in range(rank - rank % 4, rank):
+                    a = gram[s, r, q]
+                    for i in range(size):
+                        descent[i] -= a * factor[s, q, i]
+                leader, diagonal = leaders[r, s], gram[s, r, r]
+                if leader == s:
+                    for i in range(size):
+                        step[s, i] = observed[s, i] * descent[i]
+                        curvature[s, i] = observed[s, i] * diagonal
+                else:
+                    for i in range(size):
+                        step[leader, i] += observed[s, i] * descent[i]
+                        curvature[leader, i] += observed[s, i] * diagonal
+            for s in range(n_blocks):
+                leader = leaders[r, s]
+                if leader == s:
+                    for i in range(size):
+                        value = factor[s, r, i] + step[s, i] / curvature[s, i]
+                        step[s, i] = value if (curvature[s, i] > 0) & (value > 0) else zero
+                for i in range(size):
+                    factor[s, r, i] = step[leader, i]
+
+
+@_compiled
+def hals_weights(weights: Array, gram: Array, rhs: Array, n_passes: int) -> None:
+    """Do as `hals_columns` does for columns of one row that nobody shares."""
+    n_blocks, rank = weights.shape
+    for _ in range(n_passes):
+        for r in range(rank):
+            for s in range(n_blocks):
+                descent = rhs[s, r]
+                for q in range(rank):
+                    descent -= gram[s, r, q] * weights[s, q]
+                if gram[s, r, r] > 0:
+                    weights[s, r] = max(weights[s, r] + descent / gram[s, r, r], 0)
+
+
+@_compiled
+def normalize_columns(factor: Array, fallback: Array) -> Array:
+    """Scale columns to unit norm in place and return the norms. An empty column restarts at the fallback."""
+    n_blocks, rank, size = factor.shape
+    norms = np.empty((n_blocks, rank), factor.dtype)
+    for s in range(n_blocks):
+        for r in range(rank):
+            squares = 0.0
+            for i in range(size):
+                squares += np.float64(factor[s, r, i]) ** 2
+            norms[s, r] = np.sqrt(squares)
+            if squares > 1e-40:
+                inverse = factor.dtype.type(1 / norms[s, r])
+                for i in range(size):
+                    factor[s, r, i] *= inverse
+            else:
+                for i in range(size):
+                    factor[s, r, i] = fallback[s, r, i]
+    return norms

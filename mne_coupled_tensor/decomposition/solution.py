@@ -1,0 +1,60 @@
+"""A finished decomposition, in the data's units and in a fixed order."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from ..utils.types import Array
+from .problem import Problem
+from .rules import WEIGHT_FLOOR
+from .targets import khatri_rao
+
+
+def rebuild(weights: Array, factors: Sequence[Array]) -> Array:
+    """Return the tensor of one block's weights and (row, component) factors."""
+    if not len(weights):
+        return np.zeros([len(factor) for factor in factors])
+    rest = khatri_rao([factor.T for factor in factors[1:]])
+    return np.asarray((factors[0] * weights) @ rest).reshape([len(factor) for factor in factors])
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Weights of unit-norm blocks, and (block, component, row) factors with unit-norm columns."""
+
+    weights: Array
+    factors: list[Array]
+    energy: Array  # (block, component): each term's squared norm on the rows that the block observed.
+
+    @classmethod
+    def from_model(cls, problem: Problem, weights: Array, factors: Sequence[Array]) -> "Solution":
+        """Normalise the columns, and sort the components that are coupled alike by their energy."""
+        weights, normalised, seen = weights.astype(float), [], []
+        for mode, factor in zip(problem.modes, factors):
+            flat = mode.flat_columns.astype(float)
+            factor = factor * (flat > 0)
+            norms = np.linalg.norm(factor.astype(float), axis=-1, keepdims=True)
+            factor = np.where(norms > 0, factor, flat)
+            factor /= np.maximum(np.linalg.norm(factor, axis=-1, keepdims=True), np.finfo(float).tiny)
+            weights = weights * norms[..., 0]
+            seen.append(np.square(mode.masked(factor)).sum(-1))
+            normalised.append(np.where(flat > 0, factor, np.nan))
+        if problem.fixed_weights is None:
+            weights[weights <= 10 * WEIGHT_FLOOR] = 0
+        energy = weights**2 * reduce(np.multiply, seen)
+
+        order = np.tile(np.arange(problem.ties.rank), (len(weights), 1))
+        for blocks, components in problem.ties.alike():
+            cells = np.ix_(blocks, components)
+            totals = problem.importance[list(blocks)] @ energy[cells]
+            order[cells] = np.array(components)[np.argsort(-totals, kind="stable")]
+        rows = np.arange(len(order))[:, None]
+        ordered = [factor[rows[: len(factor)], order[: len(factor)]] for factor in normalised]
+        return cls(weights[rows, order], ordered, energy[rows, order])
+
+    def block(self, block: int, rank: int, shape: Sequence[int]) -> tuple[Array, list[Array]]:
+        """Return one block's weights and (row, component) factors, without the padding."""
+        factors = [u[block % len(u), :rank, :size].T.copy() for u, size in zip(self.factors, shape)]
+        return self.weights[block, :rank], factors

@@ -1,0 +1,134 @@
+"""The one loop that runs any rule on any target under any coupling."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import reduce
+from time import perf_counter
+
+import numpy as np
+
+from ..utils.log import progress
+from ..utils.types import Array
+from .problem import Problem, Step
+from .rules import Rule
+from .targets import Target
+
+
+@dataclass(frozen=True)
+class State:
+    """A model, with what the next sweep would otherwise compute again."""
+
+    weights: Array
+    factors: list[Array]
+    lowered: list[Array]  # The factors in the target's coordinates.
+    grams: list[Array]
+    overlap: Array  # (block, component, component): the inner products of the rank-one terms.
+    inner: Array  # (block, component): each rank-one term's inner product with the target.
+    residuals: Array  # Squared, for each block.
+    cost: float
+
+
+@dataclass(frozen=True)
+class Run:
+    """The best state of a run, and the (error, seconds) of each of its iterations."""
+
+    state: State
+    history: list[tuple[float, float]]
+    converged: bool
+
+
+def _state(
+    target: Target,
+    problem: Problem,
+    weights: Array,
+    factors: list[Array],
+    lowered: list[Array],
+    grams: list[Array],
+    last_product: Array,
+) -> State:
+    overlap = reduce(np.multiply, grams)
+    inner = np.einsum("...i,...i->...", last_product, lowered[-1])
+    precise = weights.astype(float)
+    modelled = (precise[:, None] @ overlap.astype(float))[:, 0]
+    residuals = np.maximum(target.energy - np.vecdot(precise, 2 * inner - modelled), 0)
+    return State(weights, factors, lowered, grams, overlap, inner, residuals, problem.importance @ residuals)
+
+
+def evaluate(target: Target, problem: Problem, weights: Array, factors: Sequence[Array]) -> State:
+    """Measure a model against a target, in one pass over it."""
+    factors = [np.ascontiguousarray(factor, problem.dtype) for factor in factors]
+    lowered = [target.lower(mode, factor) for mode, factor in enumerate(factors)]
+    grams = [mode.gram(factor) for mode, factor in zip(problem.modes, factors)]
+    product = target.core.last_product(lowered)
+    return _state(target, problem, weights.astype(problem.dtype), factors, lowered, grams, product)
+
+
+def weight_step(problem: Problem, state: State) -> Step:
+    """Pose the least-squares problem of the weights."""
+    overlap = state.overlap
+    if len(overlap) < len(state.weights):
+        overlap = np.repeat(overlap, len(state.weights), 0)
+    return Step(problem.weight_mode, overlap, state.inner[..., None])
+
+
+def factor_step(
+    target: Target, problem: Problem, n: int, weights: Array, grams: list[Array], product: Array
+) -> Step:
+    """Pose the least-squares problem of mode ``n``, given its MTTKRP."""
+    mode = problem.modes[n]
+    scaled = (weights * problem.importance[:, None]).astype(weights.dtype)[..., None]
+    gram = scaled * weights[:, None]
+    gram *= reduce(np.multiply, grams[:n] + grams[n + 1 :])
+    if len(mode.observed) > 1:
+        return Step(mode, gram, target.lift(n, product * scaled))
+    if target.is_common(n):
+        return Step(mode, gram, target.lift(n, (product * scaled).sum(0, keepdims=True)))
+    return Step(mode, gram, target.lift(n, product * scaled).sum(0, keepdims=True))
+
+
+def sweep(target: Target, problem: Problem, rule: Rule, state: State) -> State:
+    """Update the weights, then each mode in turn."""
+    weights, factors = state.weights, list(state.factors)
+    lowered, grams = list(state.lowered), list(state.grams)
+    if problem.fixed_weights is None:
+        weights = rule.update_weights(weights, weight_step(problem, state))
+    for n, product in enumerate(target.core.products(lowered)):
+        step = factor_step(target, problem, n, weights, grams, product)
+        factors[n], weights = rule.update_factor(n, factors[n], step, weights)
+        lowered[n], grams[n] = target.lower(n, factors[n]), step.mode.gram(factors[n])
+    return _state(target, problem, weights, factors, lowered, grams, product)
+
+
+def relative_error(target: Target, state: State) -> float:
+    """Return the paper's RelErr: the mean over blocks of the residual's norm over the block's."""
+    return float(np.sqrt(state.residuals / target.energy).mean())
+
+
+def solve(
+    target: Target,
+    problem: Problem,
+    rule: Rule,
+    state: State,
+    tol: float,
+    max_iter: int,
+    *,
+    patience: int | None = None,
+    title: str | None = None,
+) -> Run:
+    """Sweep until the relative error changes by less than ``tol``, which is the paper's stopping rule."""
+    patience = patience or rule.patience
+    best, history, n_calm = state, [], 0
+    error, started = relative_error(target, state), perf_counter()
+    for _ in progress(range(max_iter), title):
+        trial = sweep(target, problem, rule, state)
+        if not trial.cost < state.cost and rule.retreat():
+            trial = sweep(target, problem, rule, state)
+        rule.advance()
+        state, previous, error = trial, error, relative_error(target, trial)
+        history.append((error, perf_counter() - started))
+        if state.cost <= best.cost:
+            best = state
+        n_calm = n_calm + 1 if abs(error - previous) < tol else 0
+        if n_calm >= patience:
+            break
+    return Run(best, history, n_calm >= patience)

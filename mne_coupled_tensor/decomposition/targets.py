@@ -1,0 +1,167 @@
+"""What a model is fitted to: the blocks themselves, or a Tucker or CP approximation of them.
+
+A target is a core and a basis for each mode. The solver needs one thing from it, the MTTKRP: each block
+times the Khatri-Rao product of the factors of all modes but one.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from math import prod
+from typing import Protocol
+
+import numpy as np
+
+from ..utils.parallel import map_threads
+from ..utils.types import Array
+from .blocks import Chunk
+
+
+def khatri_rao(factors: Sequence[Array]) -> Array:
+    """Multiply (..., component, row) factors into (..., component, all their rows in C order)."""
+
+    def pair(left: Array, right: Array) -> Array:
+        outer = left[..., :, None] * right[..., None, :]
+        return outer.reshape(*outer.shape[:-2], -1)
+
+    return reduce(pair, factors)
+
+
+def multiply(left: Array, right: Array) -> Array:
+    """Multiply stacks of matrices, in a single BLAS call where the right one is shared."""
+    if len(right) > 1:
+        return left @ right  # type: ignore[no-any-return, unused-ignore]
+    return (left.reshape(-1, left.shape[-1]) @ right[0]).reshape(*left.shape[:-1], -1)
+
+
+class Core(Protocol):
+    """The part of a target that the bases do not hold."""
+
+    def products(self, factors: list[Array]) -> Iterator[Array]:
+        """Yield the MTTKRP of each mode in turn. The caller replaces ``factors[mode]`` in between."""
+
+    def last_product(self, factors: list[Array]) -> Array:
+        """Return the MTTKRP of the last mode alone."""
+
+
+@dataclass(frozen=True)
+class StackedCore:
+    """One array for all blocks. Two passes over it serve all modes, since they share a partial product."""
+
+    stack: Array
+
+    def partial(self, last: Array) -> Array:
+        """Contract the last mode: (block, component, rows of the other modes)."""
+        flat = self.stack.reshape(len(self.stack), -1, self.stack.shape[-1])
+        return (last @ flat.mT).reshape(len(flat), -1, *self.stack.shape[1:-1])
+
+    def products(self, factors: list[Array]) -> Iterator[Array]:
+        """Yield the MTTKRP of each mode in turn."""
+        partial = self.partial(factors[-1])
+        for mode in range(len(factors) - 1):
+            yield _finish(partial, factors, mode)
+        yield self.last_product(factors)
+
+    def last_product(self, factors: list[Array]) -> Array:
+        """Return the MTTKRP of the last mode."""
+        return khatri_rao(factors[:-1]) @ self.stack.reshape(len(self.stack), -1, self.stack.shape[-1])
+
+
+def _finish(partial: Array, factors: Sequence[Array], mode: int) -> Array:
+    """Contract a partial product with the factors on either side of a mode."""
+    lead, sizes = partial.shape[:2], partial.shape[2:]
+    if mode:
+        partial = khatri_rao(factors[:mode])[:, :, None] @ partial.reshape(*lead, prod(sizes[:mode]), -1)
+    if mode < len(sizes) - 1:
+        partial = partial.reshape(*lead, sizes[mode], -1) @ khatri_rao(factors[mode + 1 : -1])[..., None]
+    return partial.reshape(*lead, sizes[mode])
+
+
+@dataclass(frozen=True)
+class ChunkedCore:
+    """The full blocks, chunk by chunk. They may differ in shape, and need not be in memory."""
+
+    chunks: Sequence[Chunk]
+
+    def products(self, factors: list[Array]) -> Iterator[Array]:
+        """Yield the MTTKRP of each mode in turn."""
+
+        def contract(chunk: Chunk) -> Array:
+            return StackedCore(chunk.load()).partial(_cut(factors, chunk)[-1])
+
+        partials = list(map_threads(contract, self.chunks))
+        for mode, factor in enumerate(factors[:-1]):
+            parts = [_finish(part, _cut(factors, chunk), mode) for part, chunk in zip(partials, self.chunks)]
+            yield self._join(parts, factor)
+        del partials
+        yield self.last_product(factors)
+
+    def last_product(self, factors: list[Array]) -> Array:
+        """Return the MTTKRP of the last mode."""
+
+        def contract(chunk: Chunk) -> Array:
+            return StackedCore(chunk.load()).last_product(_cut(factors, chunk))
+
+        return self._join(list(map_threads(contract, self.chunks)), factors[-1])
+
+    def _join(self, parts: list[Array], like: Array) -> Array:
+        joined = np.zeros((self.chunks[-1].rows.stop, *like.shape[1:]), like.dtype)
+        for chunk, part in zip(self.chunks, parts):
+            joined[chunk.rows, :, : part.shape[-1]] = part
+        return joined
+
+
+def _cut(factors: Sequence[Array], chunk: Chunk) -> list[Array]:
+    return [
+        factor[chunk.rows if len(factor) > 1 else slice(None), :, :size]
+        for factor, size in zip(factors, chunk.blocks[0].shape)
+    ]
+
+
+class DiagonalCore:
+    """The identity core of a CP approximation, whose bases are its factors."""
+
+    def products(self, factors: list[Array]) -> Iterator[Array]:
+        """Yield the MTTKRP of each mode in turn."""
+        for mode in range(len(factors)):
+            yield reduce(np.multiply, factors[:mode] + factors[mode + 1 :])
+
+    def last_product(self, factors: list[Array]) -> Array:
+        """Return the MTTKRP of the last mode."""
+        return reduce(np.multiply, factors[:-1])
+
+
+@dataclass(frozen=True)
+class Target:
+    """A core in (block, row, direction) bases; without bases, the core is the data.
+
+    Errors are measured against the squared norms ``energy``, of which the target lacks ``lost``. A Tucker
+    target counts what it lost, so that its errors estimate those on the data; a CP target does not, as in
+    the paper. ``error`` is each block's relative distance from its approximation.
+    """
+
+    core: Core
+    energy: Array
+    bases: Sequence[Array] | None = None
+    lost: Array | float = 0.0
+    error: Array | float = 0.0
+
+    def lower(self, mode: int, factor: Array) -> Array:
+        """Express a factor in the core's coordinates."""
+        return factor if self.bases is None else multiply(factor, self.bases[mode])
+
+    def lift(self, mode: int, product: Array) -> Array:
+        """Bring a product from the core's coordinates to the data's rows."""
+        return product if self.bases is None else multiply(product, self.bases[mode].mT)
+
+    def is_common(self, mode: int) -> bool:
+        """Tell whether products of a mode may be summed over blocks before they are lifted."""
+        return self.bases is None or len(self.bases[mode]) == 1
+
+    def subset(self, blocks: Array) -> "Target":
+        """Keep the chosen blocks of a Tucker target."""
+        assert isinstance(self.core, StackedCore)
+        assert self.bases is not None
+        bases = [basis[blocks] if len(basis) > 1 else basis for basis in self.bases]
+        lost = np.asarray(self.lost)[blocks]
+        return Target(StackedCore(self.core.stack[blocks]), self.energy[blocks], bases, lost, np.sqrt(lost))

@@ -1,0 +1,91 @@
+"""Work side by side, with results that do not depend on how many workers there are.
+
+BLAS rounds differently with different numbers of threads, so it is held at one thread. The threads
+that it would have used go to whole chunks of data instead, which also suits our thin matrices better.
+"""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+from joblib import Parallel, delayed, effective_n_jobs
+from threadpoolctl import ThreadpoolController
+
+from .log import progress
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_in_worker = ContextVar("in_worker", default=False)
+_lock = threading.Lock()
+_limits: list[Any] = []
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own, which must be loaded to be found.
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextmanager
+def managed_threads() -> Iterator[None]:
+    """Hold BLAS at one thread, and lend its threads to `map_threads`."""
+    with _lock:
+        n_threads = max((library["num_threads"] for library in _blas().info()), default=1)
+        _limits.append(_blas().limit(limits=1))
+    try:
+        if n_threads == 1 or _in_worker.get():
+            yield
+        else:
+            with ThreadPoolExecutor(n_threads) as pool, _setting(_pool, pool):
+                yield
+    finally:
+        # The limit belongs to the process, so whichever thread leaves last restores the first setting.
+        with _lock:
+            _limits.pop().restore_original_limits()
+
+
+@contextmanager
+def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)
+
+
+def map_threads(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
+    """Map in order, on the threads that `managed_threads` lent."""
+    pool = _pool.get()
+    return map(function, items) if pool is None or len(items) < 2 else pool.map(function, items)
+
+
+def runs_in_parallel(n_jobs: int | None) -> bool:
+    """Tell whether joblib would use several workers. Jobs never start jobs of their own."""
+    return not _in_worker.get() and effective_n_jobs(n_jobs) > 1
+
+
+def map_jobs(
+    function: Callable[[T], R], items: Sequence[T], n_jobs: int | None, title: str | None = None
+) -> Iterator[R]:
+    """Map in order through joblib, whose backend the user may choose."""
+    if len(items) > 1 and runs_in_parallel(n_jobs):
+        results = _through_joblib(function, items, n_jobs)
+    else:
+        results = map(function, items)
+    yield from progress(results, title, len(items))
+
+
+def _through_joblib(function: Callable[[T], R], items: Sequence[T], n_jobs: int | None) -> Iterator[R]:
+    yield from Parallel(n_jobs, return_as="generator")(delayed(_job)(function, item) for item in items)
+
+
+def _job(function: Callable[[T], R], item: T) -> R:
+    with _setting(_in_worker, True), _setting(_pool, None), managed_threads():
+        return function(item)
