@@ -1,1 +1,46 @@
+from . import datasets
 from .decomposition.coupling import Coupling
+from .decomposition.metrics import factor_match_score, fit_score, performance_index, psnr
+from .model.estimator import CoupledNCPD, read_model
+from .model.paper import concpd_apg, lra_concpd_apg
+from .report import make_report
+from .selection.matching import cluster_runs, match_components, mcc
+from .selection.order import select_n_components
+from .selection.paper_rules import estimate_n_common, estimate_n_components
+from .selection.stability import assess_stability
+from .stats.clusters import cluster_components, cluster_recurrence
+from .stats.compare import compare_weights
+from .stats.formula import fit_weights
+from .stats.stimulus import correlate_stimulus, plot_stimulus
+from .tensors.compute import compute_tensors
+from .tensors.group import GroupTensors, read_tensors
+
+__all__ = [
+    "CoupledNCPD",
+    "Coupling",
+    "GroupTensors",
+    "assess_stability",
+    "cluster_components",
+    "cluster_recurrence",
+    "cluster_runs",
+    "compare_weights",
+    "compute_tensors",
+    "concpd_apg",
+    "correlate_stimulus",
+    "datasets",
+    "estimate_n_common",
+    "estimate_n_components",
+    "factor_match_score",
+    "fit_score",
+    "fit_weights",
+    "lra_concpd_apg",
+    "make_report",
+    "match_components",
+    "mcc",
+    "performance_index",
+    "plot_stimulus",
+    "psnr",
+    "read_model",
+    "read_tensors",
+    "select_n_components",
+]

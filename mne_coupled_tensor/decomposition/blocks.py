@@ -110,12 +110,6 @@ class Blocks:
         cls, blocks: Sequence[Block], names: Sequence[str], on_disk: bool = False, n_jobs: int | None = None
     ) -> "Blocks":
         """Check every block in one pass over the data."""
-        for block, name in zip(blocks, names):
-            if len(block.shape) != len(blocks[0].shape) or len(block.shape) < 2 or 0 in block.shape:
-                raise ValueError(
-                    f"The shape of {name} is {block.shape}, and that of {names[0]} is {blocks[0].shape}. "
-                    "All blocks need the same number of modes, at least two, and no empty mode."
-                )
         unchecked = cls(blocks, names, on_disk, n_jobs, np.empty(0), [])
         groups = [[(blocks[s], names[s]) for s in rows] for rows in unchecked._runs()]
         results = [item for group in unchecked.map(_inspect_all, groups, "Checking") for item in group]

@@ -24,7 +24,8 @@ class Coupling:
     n_components : int
         How many components are shared.
     modes : sequence of (str | int) | str | int | None
-        ``"channel"``, ``"frequency"``, ``"time"``, or positions. ``None`` is every mode.
+        ``"channel"``, ``"frequency"``, ``"time"``, or positions. ``None`` is every mode but the time of
+        continuous recordings.
     blocks : sequence of int | str | None
         Positions of the blocks, a boolean for each block, or a query of their metadata. ``None`` is every
         block.

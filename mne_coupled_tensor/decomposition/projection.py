@@ -1,13 +1,21 @@
 """Weights for given columns: exactly when all are given, else by fitting the rest."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import nnls
 
 from ..utils.types import Array
-from .solver import State
-from .targets import Target
+from .blocks import Blocks
+from .compression import tucker
+from .coupling import Ties
+from .problem import Problem
+from .rules import HALS
+from .solver import State, evaluate, solve
+from .targets import ChunkedCore, Target
+
+_N_STARTS, _TOL, _MAX_ITER = 3, 1e-7, 500
 
 
 def optimal_weights(target: Target, state: State) -> State:
@@ -22,3 +30,40 @@ def optimal_weights(target: Target, state: State) -> State:
     modelled = (weights[:, None] @ state.overlap)[:, 0]
     residuals = np.maximum(target.energy - np.vecdot(weights, 2 * state.inner - modelled), 0)
     return replace(state, weights=weights, residuals=residuals)
+
+
+def project(block: Array, name: str, given: Sequence[Array], rank: int) -> tuple[Array, list[Array]]:
+    """Fit one block on its own; return its weights, and (component, row) factors with NaN in missing rows.
+
+    ``given[mode]`` is (component, row) for the first components, with a row of NaN for each column that is
+    to be fitted. Rows that a given column lacks do not count.
+    """
+    frozen = np.zeros((len(given), rank), bool)
+    for mode, columns in enumerate(given):
+        frozen[mode, : len(columns)] = known = ~np.isnan(columns).all(1)
+        unknown_rows = np.isnan(columns[known]).any(0)
+        if known.any() and unknown_rows.any():
+            block = np.where(unknown_rows.reshape(-1, *[1] * (block.ndim - mode - 1)), np.nan, block)
+    blocks = Blocks.inspect([block], [name])
+    problem = Problem(Ties.none(np.array([rank]), block.ndim), blocks.observed, np.ones(1), float, frozen=frozen)
+    target = Target(ChunkedCore(blocks.chunks(float, np.inf)), np.ones(1))
+
+    def start(target: Target, seed: int) -> State:
+        rng, factors = np.random.default_rng(seed), []
+        for columns, known, observed in zip(given, frozen, blocks.observed):
+            factor = rng.random((rank, observed.size)) * observed
+            if known.any():
+                factor[known] = np.nan_to_num(columns[known[: len(columns)]])
+            factors.append((factor / np.linalg.norm(factor, axis=1, keepdims=True))[None])
+        return evaluate(target, problem, np.full((1, rank), 1 / rank), factors)
+
+    if frozen.all():
+        state = start(target, 0)
+    else:
+        small = tucker(blocks, rank, [False] * block.ndim, 0, float)[0]
+        runs = [solve(small, problem, HALS(), start(small, seed), _TOL, _MAX_ITER) for seed in range(_N_STARTS)]
+        best = min((run.state for run in runs), key=lambda state: state.cost)
+        state = evaluate(target, problem, best.weights, best.factors)
+        state = solve(target, problem, HALS(), state, 10 * _TOL, _MAX_ITER).state
+    factors = [np.where(observed, factor[0], np.nan) for observed, factor in zip(blocks.observed, state.factors)]
+    return optimal_weights(target, state).weights[0] * blocks.norms[0], factors

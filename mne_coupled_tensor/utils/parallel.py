@@ -4,6 +4,7 @@ BLAS rounds differently with different numbers of threads, so it is held at one 
 that it would have used go to whole chunks of data instead, which also suits our thin matrices better.
 """
 
+import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +16,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
-from .log import progress
+from .log import logger, progress
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -83,9 +84,14 @@ def map_jobs(
 
 
 def _through_joblib(function: Callable[[T], R], items: Sequence[T], n_jobs: int | None) -> Iterator[R]:
-    yield from Parallel(n_jobs, return_as="generator")(delayed(_job)(function, item) for item in items)
+    level = logger.level
+    try:
+        yield from Parallel(n_jobs, return_as="generator")(delayed(_job)(function, item, level) for item in items)
+    finally:  # Jobs on threads share the logger, and may restore its level out of turn.
+        logger.setLevel(level)
 
 
-def _job(function: Callable[[T], R], item: T) -> R:
+def _job(function: Callable[[T], R], item: T, level: int) -> R:
+    logger.setLevel(max(level, logging.WARNING))
     with _setting(_in_worker, True), _setting(_pool, None), managed_threads():
         return function(item)

@@ -1,0 +1,5 @@
+"""Simulated studies with a known truth, and two public ones."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

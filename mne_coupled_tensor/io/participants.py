@@ -1,0 +1,105 @@
+"""Joining a participants table to the blocks, by id and never by row order."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from os import PathLike
+
+import pandas as pd
+
+from ..utils.checks import listing
+from ..utils.log import logger
+from ..utils.types import FilePath
+from .tables import MISSING, read_table, typed
+
+POOLED = "all"  # The condition of a block that was not split by condition.
+_ID_NAMES = "participantid", "subject", "subjectid", "participant", "subjid", "subid", "subj", "sub", "id"
+
+
+def id_key(subject: object) -> str:
+    """Reduce an id to what its spellings have in common: ``sub-01``, ``01`` and ``1`` are one."""
+    key = re.sub(r"^(sub[-_ ]|(subject|subj|sub|participant|s)[-_ ]?(?=\d))+", "", str(subject).strip().casefold())
+    return str(int(key.split(".")[0])) if re.fullmatch(r"\d+(\.0)?", key) else key
+
+
+def read_participants(table: pd.DataFrame | FilePath, subjects: Collection[str]) -> pd.DataFrame:
+    """Return a clean copy of the table, indexed by its ids."""
+    if from_file := isinstance(table, str | PathLike):
+        table = read_table(table)
+    if not isinstance(table, pd.DataFrame):
+        raise TypeError(f"metadata must be a DataFrame or the path of a table, not {type(table).__name__}.")
+    has_id_index = table.index.name is not None or table.index.dtype.kind == "O"
+    table = table.reset_index(drop=not has_id_index or table.index.name in table.columns)
+    table = table.rename(columns=lambda name: str(name).strip().strip("\ufeff"))
+    id_column = _id_column(table, {id_key(subject) for subject in subjects})
+    ids = table.pop(id_column).map(lambda value: str(value).strip())
+    for name, column in table.items():
+        if not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind == "O":
+            column = column.map(lambda value: value.strip() if isinstance(value, str) else value)
+            text = column.map(str)
+            table[name] = typed(text.where(column.notna(), "")) if from_file or _has_gaps(column) else column
+    return table.set_axis(ids.tolist())
+
+
+def _has_gaps(column: pd.Series) -> bool:
+    return any(isinstance(value, str) and value.lower() in MISSING for value in column)
+
+
+def _id_column(table: pd.DataFrame, keys: set[str]) -> str:
+    spelled = {re.sub(r"[\W_]", "", name.casefold()): name for name in table.columns}
+    named = [spelled[name] for name in _ID_NAMES if name in spelled]
+    # Unnamed numbers could be a row count or an age, unless they come first and carry a name.
+    others = [
+        name
+        for n, name in enumerate(table.columns)
+        if not table[name].map(str).str.fullmatch(r"0|[1-9][\d.]*").all()
+        or (n == 0 and not re.fullmatch(r"unnamed\d*|index|row|", re.sub(r"[\W_]", "", name.casefold())))
+    ]
+    n_matches = {name: len(keys & set(map(id_key, table[name]))) for name in named or others}
+    if not named and not any(n_matches.values()):
+        raise ValueError(
+            f"No column of the participants table ({listing(table.columns)}) holds the subjects' ids. "
+            "Add a column named participant_id: rows are joined by id, never by their order."
+        )
+    return max(n_matches, key=n_matches.__getitem__)
+
+
+def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Add each block's row of the table. A table with repeated ids may give a row to each condition."""
+    ids, keys = table.index.to_numpy(), table.index.map(id_key).to_numpy()
+    by_condition = "condition" in table and (blocks["condition"] != POOLED).any() and table.index.has_duplicates
+    rows, absent, ambiguous, owners = [], {}, {}, {}
+    for subject, condition in zip(blocks["subject"], blocks["condition"]):
+        matches = keys == id_key(subject)
+        if len({id_key(other) for other in ids[matches]}) < len(set(ids[matches])) and subject in ids:
+            # Differently spelled ids are different people only if the recordings tell them apart too.
+            matches = ids == subject if set(ids[matches]) <= set(blocks["subject"]) else matches
+        if by_condition:
+            matches &= (table["condition"].map(str) == condition).to_numpy()
+        name = f"{subject} ({condition})" if by_condition else subject
+        if not matches.any():
+            absent[name] = None
+        elif matches.sum() > 1:
+            ambiguous[name] = None
+        else:
+            rows.append(int(matches.argmax()))
+            owners[subject, rows[-1]] = rows[-1]
+    n_owners = Counter(owners.values())
+    sharing = [subject for (subject, _), row in owners.items() if n_owners[row] > 1]
+    faults = {"no row matches": absent, "several rows match": ambiguous, "one row matches both": sharing}
+    if any(faults.values()):
+        found = "; ".join(f"{fault} {listing(names)}" for fault, names in faults.items() if names)
+        raise ValueError(
+            f"In the participants table, {found}. Its ids are {listing(ids, 5)}. Give each subject exactly "
+            "one row, or leave the subject out."
+        )
+    joined, blocks = table.iloc[rows].reset_index(drop=True), blocks.reset_index(drop=True)
+    if by_condition:
+        del joined["condition"]
+    replaceable = {"nave"} | ({"condition"} if (blocks["condition"] == POOLED).all() else set())
+    for name in joined.columns:
+        own = f"{name}_table" if name in ("subject", "condition") and name not in replaceable else name
+        if own != name:
+            logger.info(f"The participants table's column {name!r} is called {own!r} in the metadata.")
+        blocks[own] = joined[name]
+    return blocks

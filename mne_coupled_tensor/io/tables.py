@@ -1,0 +1,134 @@
+"""Reading tables as people save them, and writing tables that a spreadsheet will not execute."""
+
+import csv
+import io
+import re
+from collections import Counter
+from pathlib import Path
+from zipfile import BadZipFile
+
+import charset_normalizer
+import numpy as np
+import pandas as pd
+
+from ..utils.types import FilePath
+
+Rows = list[list[str]]
+
+MISSING = {"", "n/a", "na", "n.a.", "nan", "null", "#n/a", "<na>"}
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_GROUPED = {  # The mark between thousands, in numbers that leave no doubt about it.
+    ",": re.compile(r"[-+]?\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,})"),
+    ".": re.compile(r"[-+]?\d{1,3}((\.\d{3})+,\d+|(\.\d{3}){2,})"),
+}
+
+
+def read_table(fname: FilePath) -> pd.DataFrame:
+    """Read delimited text or a workbook as trimmed text. A table of numbers alone gets numbered columns."""
+    path = Path(fname).expanduser()
+    content = path.read_bytes()
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{path} is an old or protected Excel workbook. Save it as .xlsx, .csv or .tsv.")
+    try:
+        rows = _workbook(content) if content.startswith(b"PK\x03\x04") else _delimited(_decode(content))
+    except (BadZipFile, KeyError, OSError, csv.Error, UnicodeError) as error:
+        raise ValueError(f"{path} is not a table ({error}). Save it as .xlsx, .csv or .tsv.") from error
+    cells = pd.DataFrame([[cell.strip().strip("\ufeff\u200b") for cell in row] for row in rows]).fillna("")
+    filled = (cells != "").to_numpy()
+    if not filled.any():
+        raise ValueError(f"{path} is empty. It needs a row of column names, and rows of values.")
+    in_use = filled[filled.any(1)].mean(0) > 0.5
+    # A title leaves columns empty. A header may too, but only that of the row labels.
+    required = in_use & ((np.arange(len(in_use)) > 0) | (in_use.sum() == 1))
+    first = int((filled[:, required].all(1) & filled.any(1)).argmax())
+    used = filled[first:].any(0)
+    cells = cells.iloc[first:, used]
+    header = cells.iloc[0].tolist()
+    if all(_NUMBER.fullmatch(cell) for cell in header):
+        names = [str(number) for number in range(len(header))]
+    else:
+        names, cells = [name or f"Unnamed: {n}" for n, name in enumerate(header)], cells.iloc[1:]
+    repeated = [name for name, count in Counter(names).items() if count > 1]
+    if repeated:
+        raise ValueError(f"{path} has several columns named {repeated[0]!r}. Give each its own name.")
+    cells = cells.set_axis(names, axis=1)
+    # With one column, an empty row between values is a missing value, and dropping it would shift the rest.
+    kept = (cells != "").any(axis=1)
+    if len(names) == 1:
+        kept = kept.cummax() & kept[::-1].cummax()[::-1]
+    return cells[kept].reset_index(drop=True)
+
+
+def _workbook(content: bytes) -> Rows:
+    sheets = pd.read_excel(io.BytesIO(content), None, header=None, dtype=str, na_filter=False, engine="openpyxl")
+    tables = [sheet for sheet in sheets.values() if len(sheet) > 1]
+    return next((t for t in tables if t.shape[1] > 1), tables[0]).to_numpy().tolist() if tables else []
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+        return content.decode("utf-32")
+    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
+        return content.decode("utf-16")
+    if content.count(0) > len(content) / 8:
+        return content.decode("utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        western = content.decode("cp1252", "replace")
+    # Detection is unsure on short text, so it only decides where the commonest code page gives nonsense.
+    nonsense = r"[^\x00-\x7f]{3}|\ufffd|[a-z][ŠŽŸƒ†‡ˆ‰‹›˜™¹³¿¡£¥§][a-z]"
+    if not re.search(nonsense, western):
+        return western
+    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp932", "gb18030", "cp949"]
+    return str(charset_normalizer.from_bytes(content, cp_isolation=pages).best() or content.decode("latin-1"))
+
+
+def _delimited(text: str) -> Rows:
+    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
+    if "\0" in text:
+        raise csv.Error("it holds binary data")
+    text = re.sub(r'\A"?sep=."?\n', "", text, flags=re.IGNORECASE)
+
+    def split(delimiter: str) -> Rows:
+        return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=delimiter != "\t"))
+
+    def regular_rows(rows: Rows) -> int:
+        widths = Counter(len(row) for row in rows if any(row))
+        n_split = widths.total() - widths[1]
+        return n_split if n_split > widths[1] else 0
+
+    lines = text.strip().split("\n")
+    one_column = [[line.strip().strip('"')] for line in lines]
+    if not re.search("[,;\t]", lines[0]) and all(_NUMBER.fullmatch(row[0] or "0") for row in one_column[1:]):
+        return one_column
+    for delimiters in ("\t;|,", " "):
+        best = max(map(split, delimiters), key=regular_rows)
+        if regular_rows(best):
+            return best
+    return one_column
+
+
+def typed(column: pd.Series) -> pd.Series:
+    """Turn text into numbers if all of it is numbers, and the marks for a missing value into NaN."""
+    column = column.astype(object).where(~column.str.lower().isin(MISSING), np.nan)
+    text = column.dropna().astype(str).str.replace("−", "-").str.replace(r"(?<=\d)[\xa0\u202f'](?=\d)", "", regex=True)
+    for mark, pattern in _GROUPED.items():
+        if any(map(pattern.fullmatch, text)):
+            text = text.str.replace(mark, "")
+    if all(map(_NUMBER.fullmatch, text)):
+        return pd.to_numeric(text.str.replace(",", ".")).reindex(column.index)
+    return column.infer_objects()
+
+
+def write_table(table: pd.DataFrame, fname: FilePath) -> None:
+    """Write TSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+
+    def inert(value: object) -> object:
+        if isinstance(value, list | tuple):
+            value = ", ".join(map(str, value))
+        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{value}" if is_formula else value
+
+    table = table.reset_index(drop=not any(table.index.names))
+    table.map(inert).rename(columns=inert).to_csv(fname, sep="\t", index=False, na_rep="n/a")

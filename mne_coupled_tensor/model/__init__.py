@@ -1,0 +1,1 @@
+"""The estimator, which joins labels to numbers."""

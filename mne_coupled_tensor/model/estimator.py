@@ -1,0 +1,257 @@
+"""The estimator."""
+
+from typing import Any, Self
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import ConvergenceWarning
+
+from ..decomposition.coupling import Ties
+from ..decomposition.decompose import decompose
+from ..utils.checks import listing
+from ..utils.html import facts_table
+from ..utils.log import logger, warn
+from ..utils.parallel import managed_threads
+from ..utils.types import Array, FilePath, Rng, Verbose
+from .fitted import Fitted
+from .inputs import Study
+from .options import as_settings, as_ties
+from .projection import common_to_all, transform
+from .results import Results
+from .storage import load_model, write_model
+
+
+class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg, unused-ignore]
+    r"""Coupled nonnegative CP decomposition of a study's blocks.
+
+    Each block :math:`s` is modelled as a sum of components, each a map times a spectrum times a time course,
+    with a weight:
+
+    .. math:: X_s \approx \sum_r w_{sr} \; a_{sr} \circ b_{sr} \circ c_{sr}
+
+    Nothing is negative, and a *common* column is the same in all the blocks that share it.
+
+    Parameters
+    ----------
+    n_components : int | sequence of int
+        The number of components, for all blocks or for each.
+    n_common : int | tuple of int | dict | list of Coupling | None
+        How many of the first columns are common in each mode, as in ``(8, 8, 0)`` or
+        ``{"channel": 8, "frequency": 8}``. One number applies to all modes but the time of continuous
+        recordings, and ``None`` shares every column of those modes. A list of `Coupling` ties chosen blocks.
+    solver : "hals" | "apg" | "mu" | "als" | "admm"
+        The update rule.
+    compression : "auto" | "tucker" | "cp" | None
+        The approximation of the blocks that the starts work on. ``"auto"`` is Tucker.
+    refine : bool
+        Whether to finish on the uncompressed data, and to solve exactly for the weights.
+    core : bool
+        If False, a component has the same weight in all blocks, as far as they share its columns.
+    weighting : "norm" | None
+        ``"norm"`` lets each block count equally. With ``None``, blocks of greater energy count more.
+    init : "auto" | "random" | "matched" | tuple
+        ``"matched"`` fits each block alone, and puts the components that recur into the common columns.
+        ``"auto"`` does so under partial coupling. ``(weights, factors)`` starts once, from these.
+    n_init : int
+        The number of starts, of which the best is kept.
+    tol : float
+        Stop when the mean relative error changes by less.
+    max_iter : int
+        The most iterations in each start, and again in the refinement.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    n_jobs : int | None
+        How many starts to run at once, through joblib. It does not change the result.
+    verbose : bool | str | int | None
+        MNE's log level for this model.
+
+    Examples
+    --------
+    >>> from mne_coupled_tensor.datasets import simulate_coupled_tensors
+    >>> blocks, _ = simulate_coupled_tensors(5, (20, 15, 10), 3, (2, 2, 0), rng=0)
+    >>> model = CoupledNCPD(3, (2, 2, 0), rng=0, verbose=False).fit(blocks)
+    >>> round(model.fit_, 2), model.factors_[0][1].shape
+    (0.95, (15, 3))
+    """
+
+    def __init__(
+        self,
+        n_components: Any,
+        n_common: Any = None,
+        *,
+        solver: str = "hals",
+        compression: str | None = "auto",
+        refine: bool = True,
+        core: bool = True,
+        weighting: str | None = "norm",
+        init: Any = "auto",
+        n_init: int = 5,
+        tol: float = 1e-6,
+        max_iter: int = 1000,
+        rng: Rng = None,
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        self.n_components = n_components
+        self.n_common = n_common
+        self.solver = solver
+        self.compression = compression
+        self.refine = refine
+        self.core = core
+        self.weighting = weighting
+        self.init = init
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.rng = rng
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, tensors: Any, y: Any = None, *, verbose: Verbose = None) -> Self:
+        """Decompose the blocks.
+
+        Parameters
+        ----------
+        tensors : GroupTensors | sequence of ndarray | ndarray
+            The blocks: nonnegative, with two or more modes, and with NaN for whole missing slices. The first
+            axis of a single array counts the blocks.
+        y : None
+            Ignored.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        CoupledNCPD
+            The model itself.
+        """
+        with mne.use_log_level(self.verbose if verbose is None else verbose):
+            self._state = fit_study(self.get_params(), Study.of(tensors))
+            self._report()
+        return self
+
+    def _report(self) -> None:
+        fitted = self._fitted
+        logger.info(f"Decomposed {len(fitted.factors)} blocks in {self.n_iter_} iterations: Fit {self.fit_:.4f}")
+        if not fitted.converged:
+            changes = fitted.history.groupby("stage")["error"].agg(lambda errors: abs(errors.diff().iloc[-1]))
+            change = f", with the error still changing by {changes.max():.1e}" if changes.max() > 0 else ""
+            warn(
+                f"The fit did not converge: it stopped at max_iter={self.max_iter}{change} (tol={self.tol:g}). "
+                "Raise max_iter or tol, or lower n_components.",
+                ConvergenceWarning,
+            )
+        if dead := [family.component for family in fitted.common if fitted.share(family) == 0]:
+            warn(f"Components {listing(dead)} have no weight in any block. Lower n_components.")
+
+    def transform(self, tensors: Any) -> Array:
+        """Fit new blocks with the common columns fixed.
+
+        Channels are matched by name and scaled as in training. Each block is fitted on its own.
+
+        Parameters
+        ----------
+        tensors : GroupTensors | sequence of ndarray | ndarray
+            Blocks that were computed like the training blocks.
+
+        Returns
+        -------
+        ndarray, shape (n_blocks, n_common_components)
+            The weights of the components that all training blocks share in at least one mode. Where a block
+            has columns of its own, a weight is that of a block as long as the longest in training.
+        """
+        with mne.use_log_level(self.verbose):
+            return transform(self._fitted, Study.of(tensors), self.n_jobs)
+
+    def get_feature_names_out(self, input_features: Any = None) -> Array:
+        """Name the columns that `transform` returns.
+
+        Parameters
+        ----------
+        input_features : None
+            Ignored.
+
+        Returns
+        -------
+        ndarray of str
+            The names.
+        """
+        return np.array([f"component_{component}" for component in common_to_all(self._fitted)], object)
+
+    def save(self, fname: FilePath, *, overwrite: bool = False) -> None:
+        """Write the model to an HDF5 file.
+
+        Parameters
+        ----------
+        fname : path-like
+            By convention it ends in ``-ctd.h5``.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        write_model(fname, self.get_params(), self._fitted, overwrite)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_state")
+
+    def _describe(self) -> dict[str, str]:
+        fitted = self._fitted
+        fewest, most = fitted.ties.ranks.min(), fitted.ties.ranks.max()
+        count = f"{most}" if fewest == most else f"{fewest} to {most}"
+        return {
+            "Components": f"{count}, of which {len({family.component for family in fitted.common})} common",
+            **fitted.labels.describe(),
+            "Fit": f"{self.fit_:.4f}",
+            "Iterations": f"{self.n_iter_} of {self.solver}{'' if self.converged_ else ', not converged'}",
+        }
+
+    def __repr__(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return str(super().__repr__())
+        facts = self._describe()
+        return f"<CoupledNCPD | {'; '.join(f'{k.lower()}: {facts[k]}' for k in ('Components', 'Blocks', 'Fit'))}>"
+
+    def _repr_html_(self) -> str:
+        if not self.__sklearn_is_fitted__():
+            return facts_table(self.get_params(), "CoupledNCPD, not fitted")
+        return facts_table(self._describe(), "CoupledNCPD")
+
+    def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
+        return {"text/plain": repr(self), "text/html": self._repr_html_()}
+
+
+def fit_study(params: dict[str, Any], study: Study, ties: Ties | None = None) -> Fitted:
+    """Fit a model with these options; to given ties, if the study is a resample."""
+    scales = study.channel_scales()
+    with managed_threads():
+        ties = ties or as_ties(params["n_components"], params["n_common"], study)
+        settings = as_settings(params, study, ties, scales)
+        blocks = study.inspect(scales, params["n_jobs"])
+        result = decompose(blocks, ties, settings, params["rng"])
+    return Fitted.from_result(result, blocks, ties, study.labels, scales, settings.weighting is not None)
+
+
+def read_model(fname: FilePath) -> CoupledNCPD:
+    """Read a model that `CoupledNCPD.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+
+    Returns
+    -------
+    CoupledNCPD
+        The fitted model.
+    """
+    params, fitted = load_model(fname)
+    model = CoupledNCPD(**params)
+    model._state = fitted
+    return model
+
+
+def fitted_of(model: Any) -> Fitted:
+    """Return a model's results, or refuse what is no fitted model."""
+    if not isinstance(model, CoupledNCPD):
+        raise TypeError(f"Got {type(model).__name__}. Pass a fitted CoupledNCPD.")
+    return model._fitted

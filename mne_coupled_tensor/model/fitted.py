@@ -1,0 +1,176 @@
+"""A fitted model's numbers with their labels, and the tables that they make."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..decomposition.blocks import Blocks
+from ..decomposition.coupling import Family, Ties
+from ..decomposition.decompose import Result
+from ..tensors.labels import MODES, Labels
+from ..utils.checks import listing
+from ..utils.types import Array
+
+
+@dataclass
+class Fitted:
+    """Everything that a fit leaves behind, in the data's units."""
+
+    labels: Labels
+    ties: Ties
+    weights: Any  # (block, component), or a list of arrays if the ranks differ.
+    factors: list[list[Array]]
+    explained: Array  # (block, component): each term's squared norm over the block's.
+    importance: Array
+    scales: Array | None  # What each channel was divided by, if the types are mixed.
+    block_fit: Array
+    history: pd.DataFrame
+    converged: bool
+    step_fits: tuple[float, float]
+
+    @classmethod
+    def from_result(
+        cls, result: Result, blocks: Blocks, ties: Ties, labels: Labels, scales: Array | None, equal: bool
+    ) -> "Fitted":
+        """Take the solver's result back to the data's units. ``equal`` blocks all count the same."""
+        weights, factors = [], []
+        for block, (rank, shape, norm) in enumerate(zip(ties.ranks, blocks.shapes, blocks.norms)):
+            own_weights, own = result.solution.block(block, rank, shape)
+            if scales is not None:
+                own[0] *= scales[:, None]
+                sizes = np.sqrt(np.nansum(own[0] ** 2, 0))
+                own[0], own_weights = own[0] / sizes, own_weights * sizes
+            weights.append(own_weights * norm)
+            factors.append(own)
+        return cls(
+            labels,
+            ties,
+            stack_if_even(weights),
+            factors,
+            result.solution.energy,
+            np.ones(len(blocks)) if equal else (blocks.norms / blocks.norms.max()) ** 2,
+            scales,
+            1 - result.errors,
+            pd.DataFrame(result.history, columns=["stage", "error", "time"]),
+            bool(result.converged),
+            result.step_fits,
+        )
+
+    @property
+    def order(self) -> int:
+        """The number of modes."""
+        return len(self.factors[0])
+
+    @property
+    def mode_names(self) -> Sequence[str]:
+        """The modes' names."""
+        return [f"mode {mode}" for mode in range(self.order)] if self.labels.info is None else MODES
+
+    @property
+    def common(self) -> list[Family]:
+        """The components that two or more blocks share; all of them, if there is just one block."""
+        return [family for family in self.ties.families if len(family.blocks) > 1 or len(self.factors) == 1]
+
+    def shared_by(self, blocks: Sequence[int]) -> list[int]:
+        """List the components for which all these blocks have one column in at least one mode."""
+        rank = int(self.ties.ranks[list(blocks)].min())
+        return [component for component in range(rank) if self.ties.modes_of(component, blocks)]
+
+    def pick(self, picks: Any, block: int | str | None = None) -> list[Family]:
+        """Return the common components, or one block's own, that have these numbers."""
+        families = self.common
+        if block is not None:
+            position = self.labels.find(block)
+            families = [Family(component, (position,)) for component in range(self.ties.ranks[position])]
+        numbers = sorted({family.component for family in families})
+        if isinstance(picks, slice):
+            picks = numbers[picks]
+        wanted = numbers if picks is None else np.ravel(picks).tolist()
+        if not wanted or set(wanted) - set(numbers):
+            kind = "common components" if block is None else f"components of {self.labels.names[position]}"
+            remedy = " Pass block= to see a block's individual components." * (block is None)
+            raise ValueError(f"picks is {picks!r}, but the {kind} are: {listing(numbers, 50) or 'none'}.{remedy}")
+        return [family for number in wanted for family in families if family.component == number]
+
+    def columns(self, family: Family, mode: int) -> Array:
+        """Return (column, row): the one common column, or each block's, with NaN after its end."""
+        own = [self.factors[block][mode][:, family.component] for block in family.blocks]
+        if mode in self.ties.modes_of(family.component, family.blocks):
+            own = [max(own, key=len)]
+        length = max(len(factors[mode]) for factors in self.factors)
+        columns = np.full((len(own), length), np.nan)
+        for row, column in zip(columns, own):
+            row[: len(column)] = column
+        return columns
+
+    def comparable(self, columns: Array, mode: int) -> Array:
+        """Put mixed channel types on the scale that the solver saw."""
+        if mode or self.scales is None:
+            return columns
+        columns = columns / self.scales
+        return np.asarray(columns / np.sqrt(np.nansum(columns**2, -1, keepdims=True)))
+
+    def profile(self, family: Family, mode: int) -> Array:
+        """Return one column that stands for a component: the mean, if the blocks have their own."""
+        columns = self.comparable(self.columns(family, mode), mode)
+        return np.asarray(np.ma.masked_invalid(columns).mean(0).filled(np.nan))
+
+    def weight_table(self) -> pd.DataFrame:
+        """Return a row for each block and component, with weights that compare across lengths.
+
+        A unit-norm individual column makes its weight grow with the root of the rows that it has.
+        """
+        common, rows = set(self.common), []
+        for family in self.ties.families:
+            component, blocks = family
+            shared = self.ties.modes_of(component, blocks) if family in common else []
+            for block in blocks:
+                own = [u[:, component] for mode, u in enumerate(self.factors[block]) if mode not in shared]
+                n_rows = np.prod([np.isfinite(column).sum() for column in own], dtype=float)
+                rows.append((block, component, self.weights[block][component] / np.sqrt(n_rows), family in common))
+        table = pd.DataFrame(rows, columns=["block", "component", "weight", "common"])
+        return table.sort_values(["block", "component"], ignore_index=True)
+
+    def weight_matrix(self) -> pd.DataFrame:
+        """Return the comparable weights as blocks × components."""
+        return self.weight_table().pivot(index="block", columns="component", values="weight")
+
+    def share(self, family: Family) -> float:
+        """Return a component's energy as a share of its blocks', weighted as in the fit."""
+        blocks = list(family.blocks)
+        return float(np.average(self.explained[blocks, family.component], weights=self.importance[blocks]))
+
+    def summary(self, families: Sequence[Family]) -> pd.DataFrame:
+        """Describe components by their peaks."""
+        labels, rows = self.labels, []
+        axes: dict[str, Any] = {f"peak_{mode}": None for mode in range(self.order)}
+        if labels.info is not None:
+            axes = {"peak_channel": labels.info.ch_names, "peak_freq": labels.freqs, "peak_time": labels.times}
+        for family in families:
+            shared, row = self.ties.modes_of(*family), {}
+            for mode, (name, values) in enumerate(axes.items()):
+                peak = int(np.nanargmax(self.profile(family, mode)))
+                has_peak = mode in shared or not (labels.continuous and name == "peak_time")
+                row[name] = np.nan if not has_peak else peak if values is None else values[peak]
+            names = ", ".join(self.mode_names[mode] for mode in shared) if len(family.blocks) > 1 else ""
+            rows.append(row | {"explained": self.share(family), "shared": names, "n_blocks": len(family.blocks)})
+        index = pd.Index([family.component for family in families], name="component", dtype=int)
+        return pd.DataFrame(rows, index, [*axes, "explained", "shared", "n_blocks"])
+
+    def block_table(self) -> pd.DataFrame:
+        """Return each block's Fit. An outlier is more than three robust deviations below the median."""
+        below = np.median(self.block_fit) - self.block_fit
+        limit = max(3 * 1.4826 * np.median(np.abs(below)), 0.01)
+        return pd.DataFrame({"name": self.labels.names, "fit": self.block_fit, "outlier": below > limit})
+
+    def without_labels(self) -> "Fitted":
+        """Drop what is costly to send back from a worker, and that the caller has anyway."""
+        return replace(self, labels=Labels(self.labels.metadata[["subject", "condition"]], []))
+
+
+def stack_if_even(weights: list[Array]) -> Any:
+    """Make one array of weights, if all blocks have the same rank."""
+    return np.array(weights) if len({len(own) for own in weights}) == 1 else weights

@@ -1,0 +1,146 @@
+"""What a model is given, brought to one form: blocks and labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import DTypeLike
+
+from ..decomposition.blocks import Blocks, inspect_block
+from ..tensors.channels import keys_of
+from ..tensors.group import GroupTensors
+from ..tensors.labels import Labels, complete_metadata
+from ..utils.checks import listing
+from ..utils.log import warn
+from ..utils.types import Array, Block
+
+
+@dataclass(frozen=True)
+class _Rescaled:
+    """A block whose channels are divided by their type's scale when it is read."""
+
+    block: Block
+    scales: Array
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.block.shape
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
+        return np.asarray(np.asarray(self.block) / self.scales[:, None, None], dtype)
+
+
+@dataclass(frozen=True)
+class Study:
+    """Blocks in memory or on disk, with their labels."""
+
+    blocks: Sequence[Block]
+    labels: Labels
+
+    @classmethod
+    def of(cls, tensors: Any) -> "Study":
+        """Accept GroupTensors, a list of them as scikit-learn's indexing makes, or plain arrays."""
+        if isinstance(tensors, GroupTensors):
+            study = cls(tensors._blocks, tensors._labels.subset(range(len(tensors))))
+        elif not isinstance(tensors, Sequence | np.ndarray) or isinstance(tensors, str):
+            raise TypeError(
+                f"Got {type(tensors).__name__}. Pass the GroupTensors that compute_tensors makes of your "
+                "recordings, or a sequence of nonnegative arrays."
+            )
+        elif len(tensors) and all(isinstance(part, GroupTensors) for part in tensors):
+            study = cls._joined(tensors)
+        else:
+            arrays = [np.ma.filled(block, np.nan) if np.ma.is_masked(block) else np.asarray(block) for block in tensors]
+            metadata = pd.DataFrame({"subject": [f"block {position}" for position in range(len(arrays))]})
+            study = cls(arrays, Labels(complete_metadata(metadata, len(arrays)), [[] for _ in arrays]))
+        if not study.blocks:
+            raise ValueError("There are no blocks. Pass at least one.")
+        first = study.blocks[0].shape
+        for position, block in enumerate(study.blocks):
+            if len(block.shape) != len(first) or len(first) < 2 or 0 in block.shape:
+                raise ValueError(
+                    f"The shape of {study.names[position]} is {block.shape}, and that of the first is {first}. "
+                    "All blocks need the same number of modes, at least two, and no empty mode."
+                )
+        return study
+
+    @classmethod
+    def _joined(cls, parts: Any) -> "Study":
+        first = parts[0]
+        for part in parts:
+            same_grid = np.array_equal(part.freqs, first.freqs) and np.array_equal(part.times, first.times)
+            if not (same_grid and part.ch_names == first.ch_names):
+                raise ValueError(
+                    f"The tensors of {part._labels.names[0]} and {first._labels.names[0]} differ in channels, "
+                    "frequencies or times. Compute them in one call of compute_tensors."
+                )
+        metadata = pd.concat([part.metadata for part in parts], ignore_index=True)
+        annotations = [own for part in parts for own in part._labels.annotations]
+        labels = replace(first._labels, metadata=metadata, annotations=annotations)
+        return cls([block for part in parts for block in part._blocks], labels)
+
+    @property
+    def names(self) -> list[str]:
+        """What errors call each block."""
+        if self.labels.info is None:
+            return self.labels.names
+        return [f"block {position}, {name}" for position, name in enumerate(self.labels.names)]
+
+    def subset(self, blocks: Array) -> "Study":
+        """Keep the chosen blocks."""
+        return Study([self.blocks[block] for block in blocks], self.labels.subset(blocks))
+
+    def channel_scales(self) -> Array | None:
+        """Return the typical size of each channel's type, if the types are mixed."""
+        types = np.array([] if self.labels.info is None else self.labels.info.get_channel_types())
+        if len(set(types)) < 2:
+            return None
+        squares = []
+        for block, name in zip(self.blocks, self.names):
+            values = np.asarray(block, float)
+            inspect_block(values, name)
+            squares.append(np.ma.masked_invalid(values**2).mean((1, 2)).filled(np.nan))
+        by_type = pd.DataFrame(squares).T.groupby(types).mean().median(axis=1)
+        return np.sqrt(by_type.where(by_type > 0, 1.0)[types].to_numpy())
+
+    def inspect(self, scales: Array | None, n_jobs: int | None) -> Blocks:
+        """Check the blocks, as the solver will see them."""
+        on_disk = not all(isinstance(block, np.ndarray) for block in self.blocks)
+        blocks = self.blocks if scales is None else [_Rescaled(block, scales) for block in self.blocks]
+        return Blocks.inspect(blocks, self.names, on_disk, n_jobs)
+
+
+def channel_rows(new: Labels, trained: Labels) -> Array | None:
+    """Check that new blocks are like the training blocks; return their row for each channel, or -1."""
+    if new.info is None or trained.info is None:
+        return None
+    for name in "method", "output", "activity", "baseline", "n_cycles", "wavelet", "time_bandwidth", "pad":
+        own, wanted = new.params.get(name), trained.params.get(name)
+        if "method" in new.params and "method" in trained.params and not _same(own, wanted):
+            shown = "" if name == "n_cycles" else f" ({own!r}, not {wanted!r})"
+            if name != "n_cycles" or _same(new.freqs, trained.freqs):
+                raise ValueError(
+                    f"The new tensors differ from the training tensors in {name}{shown}. Compute both with "
+                    "the same options."
+                )
+    if not _same(new.freqs, trained.freqs):
+        raise ValueError("The new tensors have other frequencies than the model. Pass freqs=model.freqs_.")
+    rows = {key: row for row, key in enumerate(keys_of(new.info))}
+    found = np.array([rows.get(key, -1) for key in keys_of(trained.info)])
+    if (found < 0).all():
+        raise ValueError(
+            f"The new tensors have none of the model's channels: {listing(new.info.ch_names, 5)}, against "
+            f"{listing(trained.info.ch_names, 5)}. Rename the channels."
+        )
+    if absent := [name for name, row in zip(trained.info.ch_names, found) if row < 0]:
+        warn(f"The new tensors lack {listing(absent)}, so their weights rest on the other channels.")
+    return found
+
+
+def _same(first: Any, second: Any) -> bool:
+    try:
+        return np.shape(first) == np.shape(second) and bool(np.allclose(first, second, rtol=1e-4))
+    except TypeError:
+        return bool(first == second)

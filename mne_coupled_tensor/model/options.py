@@ -1,0 +1,139 @@
+"""Checking a model's options, and turning them into the solver's terms."""
+
+from collections.abc import Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ..decomposition.coupling import Coupling, Ties, tie
+from ..decomposition.decompose import Model, Settings
+from ..decomposition.rules import RULES
+from ..tensors.labels import MODES
+from ..utils.checks import check_count, check_option
+from ..utils.types import Array
+from .inputs import Study
+
+
+def as_ranks(n_components: Any, n_blocks: int) -> Array:
+    """Return each block's number of components."""
+    counts = [n_components] * n_blocks if np.ndim(n_components) == 0 else list(n_components)
+    if len(counts) != n_blocks:
+        raise ValueError(
+            f"n_components has {len(counts)} numbers for {n_blocks} blocks. Pass one, or one for each block."
+        )
+    return np.array([check_count("n_components", count) for count in counts])
+
+
+def as_mode(mode: Any, order: int) -> int:
+    """Return the position of a mode."""
+    if isinstance(mode, str) and order == len(MODES):
+        check_option("mode", mode, MODES)
+        return MODES.index(mode)
+    check_option("mode", mode, range(-order, order))
+    return int(mode) % order
+
+
+def default_modes(study: Study) -> list[int]:
+    """List the modes that are shared unless the user says otherwise."""
+    return [0, 1] if study.labels.continuous else list(range(len(study.blocks[0].shape)))
+
+
+def as_ties(n_components: Any, n_common: Any, study: Study) -> Ties:
+    """Lay out which blocks share which columns."""
+    ranks, order = as_ranks(n_components, len(study.blocks)), len(study.blocks[0].shape)
+    everyone = list(range(len(ranks)))
+    n_common = [n_common] if isinstance(n_common, Coupling) else n_common
+    if isinstance(n_common, list | tuple) and all(isinstance(one, Coupling) for one in n_common):
+        couplings = [entry for one in n_common for entry in _expand(one, study, order)]
+    else:
+        counts = _counts(n_common, int(ranks.min()), study, order)
+        couplings = [(check_count("n_common", count, 0), [mode], everyone) for mode, count in counts.items()]
+    for count, modes, blocks in couplings:
+        for mode in modes if count and study.labels.info is None else ():
+            _check_sizes(study, mode, blocks)
+    return tie(ranks, order, couplings, study.names)
+
+
+def _counts(n_common: Any, rank: int, study: Study, order: int) -> dict[int, Any]:
+    if n_common is None or isinstance(n_common, Integral):
+        return dict.fromkeys(default_modes(study), rank if n_common is None else n_common)
+    if isinstance(n_common, Mapping):
+        return {as_mode(mode, order): count for mode, count in n_common.items()}
+    if np.shape(n_common) != (order,):
+        raise ValueError(
+            f"n_common is {n_common!r}, but the blocks have {order} modes. Pass a number for each mode, a "
+            "dict by mode, or a list of Coupling."
+        )
+    return dict(enumerate(n_common))
+
+
+def _expand(coupling: Coupling, study: Study, order: int) -> list[tuple[int, list[int], list[int]]]:
+    count = check_count("Coupling's n_components", coupling.n_components, 0)
+    named = default_modes(study) if coupling.modes is None else np.array(coupling.modes, object, ndmin=1)
+    modes = sorted({as_mode(mode, order) for mode in named})
+    blocks = np.unique(study.labels.select(slice(None) if coupling.blocks is None else coupling.blocks))
+    if not modes or not len(blocks):
+        raise ValueError(f"{coupling} couples nothing. Give it at least one mode and one block.")
+    if coupling.by is None:
+        return [(count, modes, blocks.tolist())]
+    values = study.labels.column(coupling.by)[blocks]
+    return [(count, modes, own.index.tolist()) for _, own in values.groupby(values, sort=False, observed=True)]
+
+
+def _check_sizes(study: Study, mode: int, blocks: Sequence[int]) -> None:
+    sizes = [study.blocks[block].shape[mode] for block in blocks]
+    for block, size in zip(blocks, sizes):
+        if size != sizes[0]:
+            raise ValueError(
+                f"Mode {mode} is coupled, but its size is {size} in {study.names[block]} and {sizes[0]} in "
+                f"{study.names[blocks[0]]}. Set n_common to 0 for this mode, or give the blocks one size; NaN "
+                "can fill the rows that a block lacks."
+            )
+
+
+def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Array | None) -> Settings:
+    """Check the options that concern the numbers."""
+    check_option("solver", params["solver"], RULES)
+    check_option("compression", params["compression"], ("auto", "tucker", "cp", None))
+    check_option("weighting", params["weighting"], ("norm", None))
+    for name in "core", "refine":
+        check_option(name, params[name], (True, False))
+    if not (isinstance(params["tol"], int | float | np.number) and 0 <= params["tol"] < 1):
+        raise ValueError(f"tol must be at least 0 and below 1, but it is {params['tol']!r}.")
+    init, compression = params["init"], params["compression"]
+    if isinstance(init, str):
+        check_option("init", init, ("auto", "random", "matched"))
+    else:
+        init = _explicit_start(init, study, ties, scales)
+    return Settings(
+        params["solver"],
+        "tucker" if compression == "auto" else compression,
+        params["refine"],
+        params["core"],
+        params["weighting"],
+        init,
+        check_count("n_init", params["n_init"]),
+        float(params["tol"]),
+        check_count("max_iter", params["max_iter"]),
+    )
+
+
+def _explicit_start(init: Any, study: Study, ties: Ties, scales: Array | None) -> Model:
+    if not (isinstance(init, tuple | list) and len(init) == 2 and all(len(p) == len(study.blocks) for p in init)):
+        raise ValueError(
+            "init must be 'auto', 'random', 'matched', or (weights, factors) with an entry for each block, as "
+            "in (model.weights_, model.factors_)."
+        )
+    weights = [np.array(own, float) for own in init[0]]
+    factors = [[np.array(factor, float) for factor in own] for own in init[1]]
+    for own_weights, own, block, rank, name in zip(weights, factors, study.blocks, ties.ranks, study.names):
+        shapes = [(int(rank),), *((size, int(rank)) for size in block.shape)]
+        if [part.shape for part in (own_weights, *own)] != shapes or any((u < 0).any() for u in (own_weights, *own)):
+            raise ValueError(f"init needs nonnegative weights and factors of the shapes {shapes} for {name}.")
+        if scales is not None:
+            own[0] /= scales[:, None]
+            norms = np.sqrt(np.nansum(own[0] ** 2, 0))
+            own[0] /= np.where(norms > 0, norms, 1)
+            own_weights *= norms
+    return weights, factors

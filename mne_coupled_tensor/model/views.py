@@ -1,0 +1,93 @@
+"""A fitted model as the plain records that the figures take."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..decomposition.coupling import Family
+from ..tensors.labels import Labels
+from ..viz.records import Component, Space
+from .fitted import Fitted
+
+_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6)) | {"mag": ("fT", 1e15), "grad": ("(fT/cm)", 1e13)}
+_MOST_LEVELS = 8
+
+
+def space_of(labels: Labels) -> Space:
+    """Describe the modes' rows."""
+    edges = np.array(labels.params["edges"]) if "edges" in labels.params else None
+    return Space(labels.info, labels.freqs, labels.times, labels.continuous, labels.params.get("span"), edges)
+
+
+def weight_unit(labels: Labels) -> tuple[str, float]:
+    """Return the weights' axis label, and the factor that takes them to its unit."""
+    params, types = labels.params, [] if labels.info is None else labels.info.get_channel_types(unique=True)
+    if params.get("baseline") or params.get("output") == "itc":
+        return f"Weight ({'ratio' if params.get('baseline') else 'ITC'})", 1.0
+    if len(types) > 1 or not set(types) & set(_UNITS) or not params.get("output") or params.get("method") == "precomputed":
+        return "Weight (a.u.)", np.nan
+    unit, factor = _UNITS[types[0]]
+    return (f"Weight ({unit}²/Hz)", factor**2) if params["output"] == "power" else (f"Weight ({unit}/√Hz)", factor)
+
+
+def _grouping(labels: Labels, by: Any) -> list[str]:
+    if by is None:
+        return []
+    if not isinstance(by, str):
+        return list(by)
+    if by != "auto":
+        return [by]
+    names = [name for name in labels.metadata if str(name).lower() == "group"][:1] + ["condition"]
+    return [name for name in names if 1 < labels.column(name).nunique() <= _MOST_LEVELS]
+
+
+def _levels(labels: Labels, by: list[str]) -> pd.DataFrame:
+    """Give each block its place on the x axis, and its colour."""
+    table = pd.DataFrame({"subject": labels.column("subject"), "hue": 0})
+    columns = [labels.column(name) for name in by]
+    if not columns:
+        return table.assign(level=pd.Categorical(["all"] * len(table)))
+    if len(columns) == 1 and columns[0].dtype.kind in "fiu" and columns[0].nunique() > _MOST_LEVELS:
+        return table.assign(level=columns[0].astype(float))
+    sortable = [column.dtype.kind in "fiub" or column.dtype == "category" for column in columns]
+    codes = [pd.factorize(c, sort=sort, use_na_sentinel=False)[0] for c, sort in zip(columns, sortable)]
+    words = [["n/a" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in c] for c in columns]
+    names = np.array(["\n".join(parts) for parts in zip(*words)])
+    return table.assign(level=pd.Categorical(names, pd.unique(names[np.lexsort(codes[::-1])])), hue=codes[0])
+
+
+def component_views(
+    fitted: Fitted,
+    families: Sequence[Family],
+    by: Any,
+    test: pd.DataFrame | None = None,
+    bands: dict[int, dict[int, Any]] | None = None,
+) -> tuple[list[Component], str]:
+    """Return a record for each component, and the label of the weights' axis."""
+    labels, weights = fitted.labels, fitted.weight_matrix()
+    label, factor = weight_unit(labels)
+    if np.isnan(factor):
+        factor = 10.0 ** -np.floor(np.log10(weights.max().max() or 1))
+    tested = {} if test is None else test.attrs
+    grouping = _grouping(labels, tested.get("by", by) if isinstance(by, str) and by == "auto" else by)
+    levels, names, views = _levels(labels, grouping), labels.names, []
+    for family in families:
+        component, blocks = family.component, list(family.blocks)
+        # A test is drawn over the blocks that it compared.
+        shown = [block for block in blocks if block in tested.get("blocks", blocks)]
+        result = test.loc[component].copy() if test is not None and component in test.index and shown else None
+        if result is not None:
+            result["p_name"] = "corrected " if tested.get("correction", True) else ""
+        own = levels.loc[shown or blocks].assign(weight=weights[component] * factor)
+        points = own.groupby(["subject", "level", "hue"], observed=True, sort=False)["weight"].mean().reset_index()
+        if points["level"].dtype == "category":
+            points["level"] = points["level"].cat.remove_unused_categories()
+        points.attrs["by"] = ", ".join(grouping)
+        whose = names[blocks[0]] if len(blocks) == 1 else f"{len(blocks)} blocks"
+        title = f"Component {component} ({fitted.share(family):.1%})" + f"\n{whose}" * (len(blocks) < len(names))
+        columns = [fitted.columns(family, mode) for mode in range(fitted.order)]
+        own_bands = (bands or {}).get(fitted.common.index(family), {}) if family in fitted.common else {}
+        views.append(Component(title, columns, [names[block] for block in blocks], points, own_bands, result))
+    return views, label

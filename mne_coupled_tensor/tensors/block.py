@@ -1,0 +1,191 @@
+"""One recording to one block, on the study's grid."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+from mne.time_frequency import BaseTFR, EpochsTFR
+
+from ..utils.checks import listing
+from ..utils.types import Array, Block
+from .channels import Alignment, Sensors
+from .plan import Plan, frequency_rows
+from .transform import has_offset, reach, time_frequency, unit_phases
+
+Annotation = tuple[float, float, str]  # Onset from the first sample, duration and description.
+
+_BREAK = re.compile(r"bad|edge|boundary|new segment", re.IGNORECASE)  # MNE's, EEGLAB's and BrainVision's.
+
+
+@dataclass(frozen=True)
+class Computed:
+    """A block, and what was learned on the way. ``remarks`` maps a kind of remark to channel names."""
+
+    values: Block
+    energy: Array  # The mean power of each channel, before any baseline.
+    annotations: list[Annotation]
+    remarks: dict[str, list[str]]
+
+
+def compute_block(recording: Any, plan: Plan) -> Computed:
+    """Align, transform and scale a recording."""
+    options, precomputed = plan.options, isinstance(recording, BaseTFR)
+    sensors = Sensors.of(recording.info, options.picks, options.montage)
+    alignment = Alignment.of(sensors, plan.info, plan.keys, options.bads == "interpolate" and not precomputed)
+    n_frames = plan.n_frames(recording.times[-1], recording.info["sfreq"])
+    kept = plan.kept[:n_frames]
+    if not kept.any():
+        raise ValueError(f"It ends at {recording.times[-1]:g} s, before the first frame. Leave it out.")
+    remarks: dict[str, list[str]] = {}
+    transform = _precomputed if precomputed else _continuous if plan.continuous else _epoched
+    measured = transform(recording, plan, alignment, plan.frames[:n_frames], remarks)
+    if np.isnan(measured[..., kept]).all():
+        raise ValueError("Every frame touches a bad span. Use a shorter window, or leave the recording out.")
+
+    energy = np.full(len(plan.keys), np.nan)
+    energy[alignment.rows] = np.nanmean(measured.mean(1), 1)
+    if options.baseline is not None:
+        measured = _over_baseline(measured, plan.in_baseline[:n_frames])
+    values = np.full((len(plan.keys), len(plan.freqs), kept.sum()), np.nan, plan.dtype)
+    measured = measured if kept.all() else measured[..., kept]
+    values[alignment.rows] = np.sqrt(measured, out=measured) if options.output == "amplitude" else measured
+    for kind, rows in ("interpolated", alignment.interpolated), ("masked", alignment.masked):
+        if rows:
+            remarks[kind] = [plan.info.ch_names[n] for n in rows]
+    return Computed(values, energy, _annotations(recording) if plan.continuous else [], remarks)
+
+
+def _over_baseline(measured: Array, in_baseline: Array) -> Array:
+    frames = in_baseline & ~np.isnan(measured[0, 0])
+    if not frames.any():
+        raise ValueError("Its whole baseline is in a bad span. Choose another baseline, or leave it out.")
+    reference = measured[..., frames].mean(-1, keepdims=True)
+    if ((reference == 0) & (measured > 0)).any():
+        raise ValueError("A channel is zero throughout the baseline. Mark it as bad, or move the baseline.")
+    return np.asarray(measured / np.where(reference > 0, reference, 1))
+
+
+def _at(positions: Array, n_samples: int, evaluate: Callable[[Array], Array]) -> Array:
+    """Evaluate at sample positions, interpolating for those that another sampling rate puts in between."""
+    positions = np.clip(positions, 0, n_samples - 1)
+    if np.abs(positions - positions.round()).max() < 0.01:
+        return evaluate(positions.round().astype(int))
+    lower, upper = np.floor(positions).astype(int), np.ceil(positions).astype(int)
+    samples, inverse = np.unique(np.r_[lower, upper], return_inverse=True)
+    values, share = evaluate(samples), positions - lower
+    return np.asarray(values[..., inverse[: len(lower)]] * (1 - share) + values[..., inverse[len(lower) :]] * share)
+
+
+def _check_signals(signals: Array, plan: Plan, alignment: Alignment) -> set[str]:
+    """Refuse values that are not numbers, and return the flat channels."""
+    names = np.array(plan.info.ch_names)[alignment.targets]
+    ranges = np.ptp(signals, axis=2).max(0)
+    if not np.isfinite(ranges).all():
+        raise ValueError(
+            f"Found NaN or infinite samples in {listing(names[~np.isfinite(ranges)])}. Mark the channels as "
+            "bad, drop the epochs, or annotate the spans with mne.preprocessing.annotate_nan."
+        )
+    return set(names[ranges == 0].tolist())
+
+
+def _remark_flat(flat: set[str], alignment: Alignment, remarks: dict[str, list[str]]) -> None:
+    if len(flat) == len(alignment.targets):
+        raise ValueError("All of its channels are flat. Check the recording, or leave it out.")
+    if flat:
+        remarks["flat"] = sorted(flat)
+
+
+def _epoched(recording: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]) -> Array:
+    assert plan.method is not None
+    options, sfreq = plan.options, recording.info["sfreq"]
+    # Longer epochs are cut first, or their edges would be less affected than everyone else's.
+    inside = np.flatnonzero(np.abs(recording.times - np.mean(plan.span)) <= np.ptp(plan.span) / 2 + 0.5 / sfreq)
+    signals = recording.data[None] if isinstance(recording, mne.Evoked) else recording.get_data(copy=False)
+    signals = signals[..., inside[0] : inside[-1] + 1]
+    if np.iscomplexobj(signals):
+        raise ValueError("Its samples are complex. Pass the signal as it was before apply_hilbert.")
+    if alignment.sources != list(range(signals.shape[1])):
+        signals = signals[:, alignment.sources]
+    _remark_flat(_check_signals(signals, plan, alignment), alignment, remarks)
+    if options.activity != "total":
+        mean = signals.mean(0, keepdims=True)
+        signals = mean if options.activity == "evoked" else signals - mean
+    if options.pad is None and options.method != "stft" and has_offset(signals):
+        remarks["offset"] = []
+    signals, kernels, itc = alignment.apply(signals), plan.method.kernels(sfreq), options.output == "itc"
+    positions = (frames - recording.times[inside[0]]) * sfreq
+    return _at(positions, len(inside), lambda samples: time_frequency(signals, kernels, samples, itc, options.pad))
+
+
+def _annotations(recording: Any) -> list[Annotation]:
+    if not isinstance(recording, mne.io.BaseRaw):
+        return []
+    own = recording.annotations
+    return list(zip((own.onset - recording.first_time).tolist(), own.duration.tolist(), map(str, own.description)))
+
+
+def _good_spans(raw: mne.io.BaseRaw) -> Iterator[tuple[int, int]]:
+    """Yield the (start, stop) samples between bad spans and joins."""
+    sfreq, start = raw.info["sfreq"], 0
+    breaks = [
+        (round(onset * sfreq), round((onset + duration) * sfreq))
+        for onset, duration, description in _annotations(raw)
+        if _BREAK.match(description) and not (description.startswith("New Segment") and onset * sfreq < 1)
+    ]
+    for first, last in [*sorted(breaks), (raw.n_times, raw.n_times)]:
+        if min(first, raw.n_times) > start:
+            yield start, min(first, raw.n_times)
+        start = max(start, last)
+
+
+def _continuous(raw: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]) -> Array:
+    """Transform each good span on its own, so that nothing outside it can reach a frame."""
+    assert plan.method is not None
+    kernels = plan.method.kernels(raw.info["sfreq"])
+    before, after = reach(kernels)
+    positions = np.minimum((frames * raw.info["sfreq"]).round().astype(int), raw.n_times - 1)
+    result, flat = np.full((len(alignment.rows), len(kernels), len(frames)), np.nan), []
+    for start, stop in _good_spans(raw):
+        clear = ((positions - before >= start) | (start == 0)) & ((positions + after < stop) | (stop == raw.n_times))
+        if clear.any():
+            signals = raw.get_data(alignment.sources, start, stop)[None]
+            flat.append(_check_signals(signals, plan, alignment))
+            signals = alignment.apply(signals - signals.mean(-1, keepdims=True))
+            result[..., clear] = time_frequency(signals, kernels, positions[clear] - start, False, plan.options.pad)
+    if flat:
+        _remark_flat(set.intersection(*flat), alignment, remarks)
+    return result
+
+
+def _precomputed(tfr: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]) -> Array:
+    options, has_trials = plan.options, isinstance(tfr, EpochsTFR)
+    values = tfr.data if has_trials else tfr.data[None]
+    if values.ndim > 4:
+        raise ValueError("Its TFR has a dimension of tapers. Compute it with output='power'.")
+    has_phases = has_trials and np.iscomplexobj(values)
+    if not has_phases and (options.output == "itc" or options.activity == "induced"):
+        raise ValueError("ITC and induced activity need Epochs, or an EpochsTFR with output='complex'.")
+    if has_trials and not has_phases and options.activity == "evoked":
+        raise ValueError("Evoked activity needs Epochs, Evoked, or an EpochsTFR with output='complex'.")
+    rows = frequency_rows(tfr.freqs, plan.freqs)
+
+    def measure(trials: Array) -> Array:
+        if options.output == "itc":
+            return np.abs(unit_phases(trials).mean(0))
+        if has_phases and options.activity != "total":
+            mean = trials.mean(0, keepdims=True)
+            trials = mean if options.activity == "evoked" else trials - mean
+        return np.asarray((np.abs(trials) ** 2 if np.iscomplexobj(trials) else trials).mean(0))
+
+    measured = np.array([measure(values[:, channel, rows]) for channel in alignment.sources], float)
+    if (measured < 0).any():
+        raise ValueError(
+            "Its TFR has negative values, but the model is nonnegative. Use the ratio to the baseline, "
+            "apply_baseline(mode='ratio'), instead of a difference, a logarithm or a z-score."
+        )
+    measured[..., np.isnan(measured).any((0, 1))] = np.nan
+    positions = np.interp(frames, tfr.times, np.arange(len(tfr.times)))
+    return _at(positions, len(tfr.times), lambda samples: measured[..., samples])

@@ -1,0 +1,84 @@
+"""Blocks on disk, in files that are named after everything that went into them."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import joblib
+import mne
+import numpy as np
+
+from .. import __version__
+from ..io.hdf5 import FileFormatError, StoredBlock, read_json, reading, write_array, write_json, writing
+from .block import Computed
+from .plan import Plan
+
+_SAMPLES_AT_ONCE = 2**16
+
+
+def _describe_channels(info: mne.Info) -> list[Any]:
+    positions = [point["r"] for point in info["dig"] or []] + [channel["loc"] for channel in info["chs"]]
+    head = [] if info["dev_head_t"] is None else info["dev_head_t"]["trans"].tolist()
+    return [info.ch_names, info.get_channel_types(), info["bads"], np.concatenate(positions).tolist(), head]
+
+
+def fingerprint(recording: Any) -> str:
+    """Hash a recording's content. Names and dates would miss edited sidecar files, and functions."""
+    times = recording.times
+    facts = [type(recording).__name__, recording.info["sfreq"], times[0], len(times)]
+    facts += [*_describe_channels(recording.info), np.ravel(getattr(recording, "freqs", [])).tolist()]
+    digest = hashlib.sha256(repr(facts).encode())
+    if isinstance(recording, mne.io.BaseRaw):
+        own = recording.annotations
+        digest.update(repr([(own.onset - recording.first_time).tolist(), own.duration.tolist()]).encode())
+        digest.update(repr(list(map(str, own.description))).encode())
+        for start in range(0, len(times), _SAMPLES_AT_ONCE):
+            digest.update(np.ascontiguousarray(recording.get_data(start=start, stop=start + _SAMPLES_AT_ONCE)))
+    else:
+        values = recording.get_data(copy=False) if isinstance(recording, mne.BaseEpochs) else recording.data
+        digest.update(np.ascontiguousarray(values))
+    return digest.hexdigest()
+
+
+def cache_path(folder: Path, name: str, fingerprints: Sequence[str], plan: Plan, end: float) -> Path:
+    """Name the file of one source, which ends at ``end`` s: a longer one that joins changes nothing."""
+    options, method, own = plan.options, plan.method, plan.frames <= end + plan.step
+    montage = options.montage and options.montage.get_positions()
+    facts = [
+        [__version__, list(fingerprints), _describe_channels(plan.info)[:2], repr(options.picks)],
+        [options.output, options.activity, options.pad, options.bads, options.baseline is None],
+        [plan.freqs, plan.frames[own], plan.kept[own], plan.in_baseline[own], plan.continuous or plan.span],
+        method and [method.name, method.n_cycles, method.wavelet, method.time_bandwidth],
+        [channel["loc"] for channel in plan.info["chs"]],
+    ]
+    with np.printoptions(threshold=10**9, floatmode="unique"):
+        digest = joblib.hash(repr([facts, montage]), "sha1")
+    return folder / f"{re.sub(r'[^A-Za-z0-9-]+', '_', name).strip('_')[:60]}-{digest[:24]}.h5"
+
+
+def read_cached(path: Path) -> list[Computed] | None:
+    """Return references to a source's blocks, or None if its file is absent or damaged."""
+    with suppress(FileFormatError, FileNotFoundError), reading(path, "cache") as file:
+        blocks = []
+        for n, notes in enumerate(read_json(file, "notes")):
+            file[str(n)][()]  # Reading verifies the checksum.
+            annotations = [tuple(annotation) for annotation in notes["annotations"]]
+            stored = StoredBlock.of(file[str(n)], "cache")
+            blocks.append(Computed(stored, np.array(notes["energy"]), annotations, notes["remarks"]))
+        return blocks
+    return None
+
+
+def write_cached(path: Path, blocks: Sequence[Computed]) -> list[Computed]:
+    """Write a source's blocks, and return references to them."""
+    with writing(path, "cache", overwrite=True) as file:
+        notes = [{"energy": b.energy, "annotations": b.annotations, "remarks": b.remarks} for b in blocks]
+        write_json(file, "notes", notes)
+        for n, block in enumerate(blocks):
+            write_array(file, str(n), np.asarray(block.values))
+        stored = [replace(StoredBlock.of(file[str(n)], "cache"), path=path) for n in range(len(blocks))]
+    return [replace(block, values=values) for block, values in zip(blocks, stored)]

@@ -1,0 +1,260 @@
+"""One set of channels for a whole study: names, positions, and what to do about bad ones."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..utils.checks import listing, suggestion
+from ..utils.log import logger
+from ..utils.types import Array
+
+_KINDS = {*mne.io.get_channel_type_constants(), "meg", "fnirs", "data", "all"}
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_EARS = {"A1", "A2", "M1", "M2"}
+_REFERENCES = _EARS | {"REF", "LE", "AR", "AV", "AVG", "AVE", "CAR", "A1A2", "A12", "M1M2", "LM", "RM"}
+
+
+@cache
+def _template() -> mne.channels.DigMontage:
+    names = mne.channels.get_builtin_montages()
+    return mne.channels.make_standard_montage("colin27_1005" if "colin27_1005" in names else "standard_1005")
+
+
+@cache
+def _standard_spelling() -> dict[str, str]:
+    return {name.upper(): name for name in _template().ch_names}
+
+
+def channel_keys(names: Sequence[str], types: Sequence[str]) -> list[str]:
+    """Reduce each name to what its spellings have in common."""
+    plain = [re.sub(r"\s", "", name).upper().rstrip(".") for name in names]
+    parts = [re.fullmatch(r"(?:EEG[-_:]?)?(.+?)(?:[-_:]([^-_:]+))?", name) for name in plain]
+    suffixes = Counter(part[2] for part, kind in zip(parts, types) if part and kind == "eeg")
+    # What follows most names is their reference; what follows one is the other end of a bipolar channel.
+    references = _REFERENCES | {end for end, count in suffixes.items() if count > max(suffixes.total() / 2, 2)}
+    keys = []
+    for name, part, kind in zip(plain, parts, types):
+        if part and kind in ("eeg", "csd"):
+            site, end = part[1].rstrip("."), part[2]
+            is_bipolar = end is not None and (end not in references or {site, end} <= _EARS)
+            name = f"{site}-{end}" if is_bipolar else _OLD_NAMES.get(site, site)
+        elif kind in ("mag", "grad"):
+            name = re.sub(r"-\d+$", "", name) if re.match(r"M[LRZ]", name) else name  # CTF's serial number
+        keys.append(name)
+    return keys
+
+
+def keys_of(info: mne.Info) -> list[str]:
+    """Return the key of each channel."""
+    return channel_keys(info.ch_names, info.get_channel_types())
+
+
+def _is_placed(channel: dict[str, Any]) -> bool:
+    return bool(np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any())
+
+
+def bare_info(channels: Sequence[dict[str, Any]], sfreq: float, like: mne.Info) -> mne.Info:
+    """Build an Info of sensors alone, with nothing that identifies a person or a date."""
+    blank = mne.create_info([channel["ch_name"] for channel in channels], sfreq)
+    chs = [{**channel, "loc": channel["loc"].copy()} for channel in channels]
+    kept = FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_EEG
+    dig = [point for point in like["dig"] or [] if point["kind"] in kept] or None
+    return mne.Info({**blank, "chs": chs, "dig": dig, "dev_head_t": like["dev_head_t"]})
+
+
+def _pick(info: mne.Info, picks: Any) -> list[int]:
+    """Pick as MNE does, but keep bad channels, and accept any spelling of a name."""
+    types = info.get_channel_types()
+    items = [picks] if isinstance(picks, str) else picks
+    if isinstance(items, list | tuple | np.ndarray) and all(isinstance(item, str) for item in items):
+        if set(items) <= set(info.ch_names):
+            return [info.ch_names.index(name) for name in items]
+        if not set(items) <= _KINDS:
+            keys = keys_of(info)
+            wanted = [set(channel_keys([name] * 2, ["eeg", "misc"])) for name in items]
+            return list(dict.fromkeys(n for either in wanted for n, key in enumerate(keys) if key in either))
+    stand_in = mne.EvokedArray(np.zeros((len(types), 1)), bare_info(info["chs"], info["sfreq"], info))
+    try:
+        names = stand_in.pick("data" if picks is None else picks).ch_names
+    except ValueError:
+        return []
+    chosen = [info.ch_names.index(name) for name in names]
+    return [n for n in chosen if types[n] != "ref_meg" or "ref_meg" in np.atleast_1d(items).tolist()]
+
+
+@dataclass(frozen=True)
+class Sensors:
+    """The picked channels of one recording, with positions wherever they can be known."""
+
+    rows: list[int]
+    keys: list[str]
+    bads: set[str]
+    info: mne.Info
+    origin: tuple[float, ...] | None
+    from_template: bool
+
+    @classmethod
+    def of(cls, info: mne.Info, picks: Any, montage: mne.channels.DigMontage | None) -> "Sensors":
+        """Pick and place a recording's channels, leaving the recording as it is."""
+        rows, all_keys = _pick(info, picks), keys_of(info)
+        if not rows:
+            raise ValueError(
+                f"picks={picks!r} selects none of its channels ({listing(info.ch_names)}; of type "
+                f"{listing(info.get_channel_types(unique=True))}). Change picks, or set the channel types."
+            )
+        keys = [all_keys[n] for n in rows]
+        for key, count in Counter(keys).items():
+            if count > 1:
+                twins = " and ".join(repr(info.ch_names[n]) for n in rows if all_keys[n] == key)
+                raise ValueError(f"The channels {twins} name the same site. Drop or rename one of them.")
+        bads = {all_keys[n] for n in rows if info.ch_names[n] in info["bads"]}
+        picked = bare_info([info["chs"][n] for n in rows], info["sfreq"], info)
+        eeg = [n for n, kind in enumerate(picked.get_channel_types()) if kind == "eeg"]
+        # Caps with names of their own, such as A1 to D32, share a few with the 10-05 system by accident.
+        recording_eeg = [key for key, kind in zip(all_keys, info.get_channel_types()) if kind == "eeg"]
+        is_standard = 2 * sum(key in _standard_spelling() for key in recording_eeg) >= len(recording_eeg)
+        has_positions = any(_is_placed(picked["chs"][n]) for n in eeg)
+        from_template = bool(eeg) and montage is None and is_standard and not has_positions
+        if from_template or montage is not None:
+            picked = _placed(picked, keys, _template() if montage is None else montage)
+        origin = _origin(picked if from_template or montage is not None else info) if bads else None
+        return cls(rows, keys, bads, picked, origin, from_template)
+
+    @property
+    def good(self) -> set[str]:
+        """The keys of the channels that can be used."""
+        return set(self.keys) - self.bads
+
+
+def _placed(info: mne.Info, keys: list[str], montage: mne.channels.DigMontage) -> mne.Info:
+    spelled = dict(zip(channel_keys(montage.ch_names, ["eeg"] * len(montage.ch_names)), montage.ch_names))
+    spelled |= {name.upper(): name for name in montage.ch_names}
+    renamed = [{**channel, "ch_name": spelled.get(key, key)} for channel, key in zip(info["chs"], keys)]
+    placed = bare_info(renamed, info["sfreq"], info).set_montage(montage, on_missing="ignore", verbose="error")
+    channels = [
+        {**new, "ch_name": old["ch_name"]} if _is_placed(new) else old
+        for new, old in zip(placed["chs"], info["chs"])
+    ]
+    return bare_info(channels, info["sfreq"], placed)
+
+
+def _origin(info: mne.Info) -> tuple[float, ...] | None:
+    try:
+        return tuple(mne.bem.fit_sphere_to_headshape(info, units="m", verbose="error")[1])
+    except (RuntimeError, ValueError):
+        return None
+
+
+def common_channels(
+    sensors: Sequence[Sensors], names: Sequence[str], picks: Any, bads: str
+) -> tuple[mne.Info, list[str]]:
+    """Decide the study's channels and their keys, in the order in which they first appear."""
+    channels: dict[str, dict[str, Any]] = {}
+    kinds: dict[str, tuple[str, str]] = {}
+    for own, name in zip(sensors, names):
+        for key, channel, kind in zip(own.keys, own.info["chs"], own.info.get_channel_types()):
+            first_kind, first_name = kinds.setdefault(key, (kind, name))
+            if kind != first_kind:
+                raise ValueError(
+                    f"Channel {channel['ch_name']} is {kind} in {name} but {first_kind} in {first_name}. "
+                    "Give it one type with set_channel_types, or leave it out with picks."
+                )
+            if key not in channels or (_is_placed(channel) and not _is_placed(channels[key])):
+                standard = _standard_spelling().get(key) if kind == "eeg" else None
+                channels[key] = {**channel, "ch_name": standard or channel["ch_name"]}
+    _check_picked_names(picks, channels)
+    n_good = Counter(key for own in sensors for key in own.good)
+    for own, name in zip(sensors, names):
+        if not own.good or (len(sensors) > 1 and all(n_good[key] == 1 for key in own.good)):
+            raise ValueError(
+                f"{name} has no good channel that another recording has: its channels are "
+                f"{listing(own.info.ch_names, 5)}. Rename its channels, or leave it out."
+            )
+    present = Counter(key for own in sensors for key in own.keys)
+    if bads == "drop":
+        kept = [key for key in channels if n_good[key] == len(sensors)]
+    else:  # A channel that is bad in everyone can still be interpolated.
+        fixable = {key for key in channels if bads == "interpolate" and _is_placed(channels[key])}
+        kept = [key for key in channels if n_good[key] or (key in fixable and present[key] == len(sensors))]
+    if not kept:
+        raise ValueError("No channel is good in every recording. Use bads='interpolate' or bads='mask'.")
+    if dropped := [channel["ch_name"] for key, channel in channels.items() if key not in kept]:
+        logger.info(f"Dropping from everyone, as bad or absent in someone: {listing(dropped, 400)}")
+    if placed := list(dict.fromkeys(name for own, name in zip(sensors, names) if own.from_template)):
+        logger.info(f"Using the 10-05 template montage's positions, by channel name, for {listing(placed, 3)}")
+    like = next((own.info for own in sensors if own.info["dig"]), sensors[0].info)
+    return bare_info([channels[key] for key in kept], like["sfreq"], like), kept
+
+
+def _check_picked_names(picks: Any, channels: dict[str, dict[str, Any]]) -> None:
+    spellings = {channel["ch_name"] for channel in channels.values()}
+    for name in picks if isinstance(picks, list | tuple | np.ndarray) else ():
+        if not isinstance(name, str) or name in _KINDS | spellings:
+            continue
+        # A name with a reference suffix may only have lost it in the company of its recording's others.
+        variants = channel_keys([name, name, name.rpartition("-")[0] or name], ["eeg", "misc", "eeg"])
+        if not set(variants) & set(channels):
+            raise ValueError(f"No recording has the picked channel {name!r}.{suggestion(name, spellings)}")
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """How one recording's signals become those of the study's channels."""
+
+    sources: list[int]  # The recording's rows to read.
+    targets: list[int]  # The study's rows that they become.
+    interpolated: list[int]
+    weights: Array  # (interpolated, source)
+    masked: list[int]
+
+    @classmethod
+    def of(cls, own: Sensors, info: mne.Info, keys: list[str], interpolate: bool) -> "Alignment":
+        """Match channels by key, and interpolate the bad or absent ones that have a position."""
+        good = own.good
+        targets = [n for n, key in enumerate(keys) if key in good]
+        lacking = [n for n, key in enumerate(keys) if key not in good]
+        sources = [own.rows[own.keys.index(keys[n])] for n in targets]
+        if not (interpolate and lacking):
+            return cls(sources, targets, [], np.empty((0, len(targets))), lacking)
+        if len(lacking) > len(targets):
+            raise ValueError(
+                f"It lacks {len(lacking)} of the study's {len(keys)} channels "
+                f"({listing(info.ch_names[n] for n in lacking)}), too many to interpolate. Use bads='drop' "
+                "or bads='mask', or choose channels with picks."
+            )
+        own_channels = {key: ch for key, ch in zip(own.keys, own.info["chs"]) if _is_placed(ch)}
+        channels = [{**own_channels.get(key, ch), "ch_name": key} for key, ch in zip(keys, info["chs"])]
+        weights = _interpolation(channels, lacking, own, info)
+        done = [n for n in lacking if weights[n].any()]
+        return cls(sources, targets, done, weights[np.ix_(done, targets)], [n for n in lacking if n not in done])
+
+    @property
+    def rows(self) -> list[int]:
+        """The study's rows that `apply` returns."""
+        return self.targets + self.interpolated
+
+    def apply(self, signals: Array) -> Array:
+        """Append the interpolated channels to the (trial, source, sample) signals."""
+        return np.concatenate([signals, self.weights @ signals], 1) if self.interpolated else signals
+
+
+def _interpolation(channels: list[dict[str, Any]], lacking: list[int], own: Sensors, info: mne.Info) -> Array:
+    """Return MNE's interpolation as a matrix, with a row of zeros where it has nothing to go by."""
+    weights, types = np.zeros((len(channels),) * 2), info.get_channel_types()
+    like = own.info if own.info["dig"] or own.info["dev_head_t"] else info
+    origin = own.origin or _origin(own.info) or _origin(info) or (0.0, 0.0, 0.04)
+    for family in (("eeg",), ("csd",), ("mag", "grad")):
+        rows = [n for n, kind in enumerate(types) if kind in family and _is_placed(channels[n])]
+        bad = [n for n in rows if n in lacking]
+        if bad and len(rows) - len(bad) >= 3:
+            identity = mne.EvokedArray(np.eye(len(rows)), bare_info([channels[n] for n in rows], 1.0, like))
+            identity.info["bads"] = [channels[n]["ch_name"] for n in bad]
+            weights[np.ix_(rows, rows)] = identity.interpolate_bads(origin=origin, verbose="error").data
+    return weights

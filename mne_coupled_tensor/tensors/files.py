@@ -1,0 +1,133 @@
+"""Recordings in files: reading whatever MNE reads, and finding out whose they are."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import mne
+
+from ..io.participants import POOLED, id_key
+from ..utils.checks import listing
+
+_ENDING = re.compile(r"([-_](epo|ave|raw|raw_sss|raw_tsss|tfr|eeg|meg|ieeg))*(\.\w+)?(\.gz)?$", re.IGNORECASE)
+_BIDS_FORMATS = ".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd", ".nwb", ".cdt"
+
+
+def read_recording(path: Path) -> Any:
+    """Read Raw, Epochs, a list of Evoked or a TFR, going by the file's content rather than its name."""
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist. Check the path.")
+    name = path.name.lower()
+    readers: list[Any] = [mne.io.read_raw]
+    if name.endswith((".fif", ".fif.gz")):
+        readers += [partial(mne.read_epochs, preload=False), mne.read_evokeds]
+    elif name.endswith(".set"):
+        readers += [mne.read_epochs_eeglab]
+    elif name.endswith((".h5", ".hdf5")):
+        readers = [mne.time_frequency.read_tfrs]
+    # FIF readers warn about file names, which do not matter here; the others' warnings are about the data.
+    errors, verbose = [], "error" if ".fif" in name else None
+    for reader in readers:
+        try:
+            recording = reader(path, verbose=verbose)
+        except Exception as error:  # MNE's readers raise all kinds on a foreign or damaged file.
+            errors.append(error)
+        else:
+            if not (isinstance(recording, list) and not recording):
+                return recording
+    cause = " ".join(str(errors[0]).split())[:300] or type(errors[0]).__name__
+    raise ValueError(
+        f"MNE cannot read {path} as Raw, Epochs or Evoked ({cause}). Replace the file, or leave it out."
+    ) from errors[0]
+
+
+def file_stem(path: Path) -> str:
+    """Return a file's name without its extension and MNE's or BIDS's ending."""
+    return _ENDING.sub("", path.name, count=1) or path.stem
+
+
+def subject_candidates(path: Path) -> list[str]:
+    """List the ids that a path might carry, the longest part of the name first and the folder last."""
+    stem = file_stem(path)
+    ends = [match.start() for match in re.finditer(r"[-_ .]", stem)]
+    return [stem, *(stem[:end] for end in reversed(ends)), path.resolve().parent.name]
+
+
+def name_files(paths: Sequence[Path], known: Collection[str]) -> dict[str, Any]:
+    """Sort files by subject: the ``sub-`` label, else a known id that starts the name, else the name.
+
+    Where a subject has several files, what tells their names apart becomes the condition.
+    """
+    keys, n_alike = set(map(id_key, known)), Counter(map(file_stem, paths))
+    files = defaultdict(list)
+    for path in paths:
+        stem, candidates = file_stem(path), subject_candidates(path)
+        label = re.search(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+", stem)
+        listed = next((name for name in candidates if id_key(name) in keys), None)
+        subject = label[0] if label else listed or (candidates[-1] if n_alike[stem] > 1 else stem)
+        rest = stem.replace(subject, "", 1).strip("-_ .") or path.resolve().parent.name
+        files[subject].append((rest.split("_"), path))
+    if all(len(own) == 1 for own in files.values()):
+        return {subject: own[0][1] for subject, own in files.items()}
+    everywhere = set.intersection(*(set(words) for own in files.values() for words, _ in own))
+    named = {}
+    for subject, own in files.items():
+        conditions = ["_".join(w.removeprefix("task-") for w in words if w not in everywhere) for words, _ in own]
+        if len(set(conditions)) < len(own):
+            raise ValueError(
+                f"The files {listing(path for _, path in own)} all seem to be the same recording of "
+                f"{subject}. Leave the doubles out, or pass a dict that names each subject and condition."
+            )
+        named[subject] = {condition or POOLED: path for condition, (_, path) in zip(conditions, own)}
+    return named
+
+
+def find_bids(root: Path) -> dict[str, dict[str, Any]]:
+    """Return a loader for each subject and task (and session, if there are several) under a BIDS root."""
+    if not any(path.is_dir() for path in root.glob("sub-*")):
+        raise ValueError(f"{root} is not a BIDS root, as it has no sub-* folder. Pass the files themselves.")
+    try:
+        import mne_bids
+    except ImportError as error:
+        raise ImportError("Reading BIDS needs MNE-BIDS: pip install 'mne-coupled-tensor[bids]'") from error
+
+    kinds = ["eeg", "meg", "ieeg"]
+    found = mne_bids.find_matching_paths(
+        root.resolve(), datatypes=kinds, suffixes=kinds, extensions=_BIDS_FORMATS, ignore_nosub=True
+    )
+    found = [path for path in found if path.subject != "emptyroom" and path.task and path.split in (None, "01")]
+    if not found:
+        raise ValueError(f"Found no EEG, MEG or iEEG recording under {root}. Check that the data is there.")
+    kind = min({path.datatype for path in found}, key=kinds.index)
+    found = sorted((path for path in found if path.datatype == kind), key=lambda path: path.basename)
+    sessions = Counter(subject for subject, _ in {(path.subject, path.session) for path in found})
+    runs: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
+    for path in found:
+        condition = f"{path.task}_ses-{path.session}" if max(sessions.values()) > 1 else path.task
+        runs[f"sub-{path.subject}"][condition].append(path)
+    return {
+        subject: {condition: partial(read_bids_runs, paths) for condition, paths in own.items()}
+        for subject, own in runs.items()
+    }
+
+
+def read_bids_runs(paths: Sequence[Any]) -> mne.io.BaseRaw:
+    """Read and join runs. A channel that is bad in one is bad in all."""
+    from mne_bids import read_raw_bids
+
+    raws = [read_raw_bids(path, verbose="error") for path in paths]
+    if len(raws) == 1:
+        return raws[0]
+    bads, copies = {name for raw in raws for name in raw.info["bads"]}, []
+    for raw in raws:
+        # MNE joins only runs of one calibration, so it is applied first.
+        info, own = raw.info.copy(), raw.annotations
+        info["bads"] = [name for name in raw.ch_names if name in bads]
+        for channel in info["chs"]:
+            channel["cal"] = channel["range"] = 1.0
+        annotations = mne.Annotations(own.onset - raw.first_time, own.duration, own.description)
+        copies.append(mne.io.RawArray(raw.get_data(), info, verbose="error").set_annotations(annotations))
+    return mne.concatenate_raws(copies, on_mismatch="ignore", verbose="error")

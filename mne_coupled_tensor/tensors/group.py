@@ -1,0 +1,216 @@
+"""The blocks of a study, with their labels."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from ..io.hdf5 import StoredBlock, reading, write_array, writing
+from ..utils.checks import check_option
+from ..utils.html import facts_table
+from ..utils.memory import check_memory
+from ..utils.types import Array, Block, FilePath
+from .channels import bare_info
+from .labels import Labels, complete_metadata
+
+
+class _OnDemand(Sequence[Array]):
+    """Blocks that are read when they are asked for, and not kept."""
+
+    def __init__(self, blocks: Sequence[Block]) -> None:
+        self._blocks = blocks
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    def __getitem__(self, key: Any) -> Any:
+        return _OnDemand(self._blocks[key]) if isinstance(key, slice) else np.asarray(self._blocks[key])
+
+
+class GroupTensors:
+    """The channel × frequency × time tensors of a study: a block for each subject and condition.
+
+    Get one from `compute_tensors`, `read_tensors` or `from_arrays`. Index it as you would Epochs: by
+    position, by a query of the metadata such as ``tensors["group == 'patient'"]``, or by the name of a
+    subject or condition. The result shares its arrays with the original.
+    """
+
+    def __init__(self, blocks: Sequence[Block], labels: Labels) -> None:
+        self._blocks, self._labels = list(blocks), labels
+
+    @classmethod
+    def from_arrays(
+        cls,
+        data: Sequence[Array] | Array,
+        info: mne.Info,
+        freqs: Sequence[float] | Array,
+        times: Sequence[float] | Array,
+        *,
+        metadata: pd.DataFrame | None = None,
+        continuous: bool | None = None,
+        output: str | None = None,
+    ) -> "GroupTensors":
+        """Label tensors that were computed elsewhere.
+
+        Parameters
+        ----------
+        data : sequence of ndarray
+            A (channel, frequency, time) array for each block. NaN marks a missing slice.
+        info : mne.Info
+            The channels. Those in ``info["bads"]`` count like any other.
+        freqs, times : array-like
+            In Hz and in seconds. A shorter block covers the first of the times.
+        metadata : pandas.DataFrame | None
+            A row for each block, in order. ``subject``, ``condition`` and ``nave`` are added if absent.
+        continuous : bool | None
+            Whether each block has a time of its own, as Raw has. ``None`` means so if their lengths differ.
+        output : "power" | "amplitude" | "itc" | None
+            What the values are, in SI units, for the axes of figures.
+
+        Returns
+        -------
+        GroupTensors
+            The labelled blocks.
+
+        Examples
+        --------
+        >>> info = mne.create_info(["Fz", "Cz"], 100.0, "eeg")
+        >>> tensors = GroupTensors.from_arrays(np.ones((3, 2, 4, 5)), info, [4, 5, 6, 7], np.arange(5) / 10)
+        >>> len(tensors["subject != 'sub-02'"])
+        2
+        """
+        check_option("output", output, (None, "power", "amplitude", "itc"))
+        blocks, freqs, times = [np.asarray(block) for block in data], np.array(freqs, float), np.array(times, float)
+        if not blocks:
+            raise ValueError("data is empty. Pass a (channel, frequency, time) array for each block.")
+        labels = Labels(complete_metadata(metadata, len(blocks)), [[] for _ in blocks], None, freqs, times)
+        shape = len(info.ch_names), len(freqs), len(times)
+        for block, name in zip(blocks, labels.names):
+            too_short = continuous is False and block.shape != shape
+            if block.ndim != 3 or block.shape[:2] != shape[:2] or block.shape[2] > shape[2] or too_short:
+                raise ValueError(
+                    f"The shape of {name} is {block.shape}, but info, freqs and times make {shape}. Order each "
+                    "block as (channel, frequency, time)."
+                )
+        lengths = {block.shape[2] for block in blocks}
+        if len(lengths) == 1 and lengths != {len(times)} and not continuous:
+            raise ValueError(f"The blocks have {min(lengths)} times, but times has {len(times)}. Make them agree.")
+        if (np.diff(times) <= 0).any() or (np.diff(freqs) <= 0).any():
+            raise ValueError("freqs and times must rise. Sort them, and the data with them.")
+        rate = (len(times) - 1) / np.ptp(times) if len(times) > 1 else info["sfreq"]
+        labels.info = bare_info(info["chs"], rate, info)
+        labels.params = {"continuous": len(lengths) > 1 if continuous is None else continuous, "output": output}
+        return cls(blocks, labels)
+
+    @property
+    def data(self) -> Sequence[Array]:
+        """A (channel, frequency, time) array for each block. Missing slices are NaN."""
+        return self._blocks if self.preload else _OnDemand(self._blocks)  # type: ignore[return-value]
+
+    @property
+    def preload(self) -> bool:
+        """Whether the blocks are in memory, rather than read from disk on demand."""
+        return all(isinstance(block, np.ndarray) for block in self._blocks)
+
+    @property
+    def info(self) -> mne.Info:
+        """The channels. Its sampling rate is that of the frames."""
+        return self._labels.info
+
+    @property
+    def ch_names(self) -> list[str]:
+        """The channels' names."""
+        return list(self.info.ch_names)
+
+    @property
+    def freqs(self) -> Array:
+        """The frequencies in Hz."""
+        return np.asarray(self._labels.freqs)
+
+    @property
+    def times(self) -> Array:
+        """The times in seconds. A shorter recording covers the first of them."""
+        return np.asarray(self._labels.times)
+
+    @property
+    def metadata(self) -> pd.DataFrame:
+        """A row for each block: ``subject``, ``condition``, ``nave`` and your own columns."""
+        return self._labels.metadata
+
+    @metadata.setter
+    def metadata(self, metadata: pd.DataFrame) -> None:
+        self._labels.metadata = complete_metadata(metadata, len(self))
+
+    def __len__(self) -> int:
+        return len(self._blocks)
+
+    def __getitem__(self, key: Any) -> "GroupTensors":
+        chosen = self._labels.select(key)
+        return GroupTensors([self._blocks[block] for block in chosen], self._labels.subset(chosen))
+
+    def __iter__(self) -> Iterator["GroupTensors"]:
+        return (self[block] for block in range(len(self)))
+
+    def __repr__(self) -> str:
+        facts = "; ".join(f"{name.lower()}: {value}" for name, value in self._labels.describe().items())
+        return f"<GroupTensors | {facts}{'' if self.preload else '; on disk'}>"
+
+    def _repr_html_(self) -> str:
+        return facts_table(self._labels.describe(), "GroupTensors")
+
+    def to_tfr(self, block: int | str) -> Any:
+        """Return a block as one of MNE's TFR objects.
+
+        Parameters
+        ----------
+        block : int | str
+            Its position, or a name or query that matches it alone.
+
+        Returns
+        -------
+        mne.time_frequency.AverageTFRArray | mne.time_frequency.RawTFRArray
+            A copy, with masked channels marked as bad.
+        """
+        position = self._labels.find(block)
+        return self._labels.to_tfr(np.asarray(self._blocks[position]), position)
+
+    def save(self, fname: FilePath, *, overwrite: bool = False) -> None:
+        """Write the tensors to an HDF5 file.
+
+        Parameters
+        ----------
+        fname : path-like
+            By convention it ends in ``-tensors.h5``.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        with writing(fname, "tensors", overwrite) as file:
+            self._labels.write(file)
+            for position, block in enumerate(self._blocks):
+                write_array(file, f"blocks/{position}", np.asarray(block))
+
+
+def read_tensors(fname: FilePath, *, preload: bool = True) -> GroupTensors:
+    """Read tensors that `GroupTensors.save` wrote.
+
+    Parameters
+    ----------
+    fname : path-like
+        The file.
+    preload : bool
+        If False, each block is read when it is needed, and the file must stay where it is.
+
+    Returns
+    -------
+    GroupTensors
+        The tensors.
+    """
+    with reading(fname, "tensors") as file:
+        labels = Labels.read(file)
+        datasets = [file[f"blocks/{position}"] for position in range(len(labels.metadata))]
+        if not preload:
+            return GroupTensors([StoredBlock.of(dataset, "tensors") for dataset in datasets], labels)
+        check_memory(sum(dataset.nbytes for dataset in datasets), str(fname), "Pass preload=False.")
+        return GroupTensors([dataset[()] for dataset in datasets], labels)

@@ -1,0 +1,163 @@
+"""What the rows and the blocks of a study stand for. Tensors and models both carry it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import h5py
+import mne
+import numpy as np
+import pandas as pd
+
+from ..io.hdf5 import read_frame, read_json, write_array, write_frame, write_json
+from ..io.participants import POOLED
+from ..utils.checks import listing, suggestion
+from ..utils.types import Array
+from .block import Annotation
+from .channels import bare_info
+from .sources import block_name
+
+MODES = "channel", "frequency", "time"
+
+
+def complete_metadata(metadata: pd.DataFrame | None, n_blocks: int) -> pd.DataFrame:
+    """Return a row for each block, with the columns that every study has."""
+    table = pd.DataFrame(index=range(n_blocks)) if metadata is None else pd.DataFrame(metadata)
+    if len(table) != n_blocks:
+        raise ValueError(f"metadata has {len(table)} rows for {n_blocks} blocks. Give it a row for each block.")
+    table = table.reset_index(drop=table.index.name is None or table.index.name in table)
+    numbered = [f"sub-{number:02d}" for number in range(1, n_blocks + 1)]
+    defaults = {"subject": table.get("participant_id", numbered), "condition": POOLED, "nave": 1}
+    for position, (name, values) in enumerate(defaults.items()):
+        if name not in table:
+            table.insert(min(position, table.shape[1]), name, values)
+    if table["subject"].isna().any():
+        raise ValueError("Some rows of metadata have no subject. Give every block its subject's id.")
+    return table
+
+
+@dataclass
+class Labels:
+    """Plain arrays have metadata alone, and None for ``info``, ``freqs`` and ``times``."""
+
+    metadata: pd.DataFrame
+    annotations: list[list[Annotation]]
+    info: Any = None
+    freqs: Any = None
+    times: Any = None
+    params: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def continuous(self) -> bool:
+        """Whether each block has a time of its own."""
+        return bool(self.params.get("continuous"))
+
+    @property
+    def names(self) -> list[str]:
+        """What people call each block."""
+        return list(map(block_name, self.metadata["subject"], self.metadata["condition"]))
+
+    def subset(self, blocks: Sequence[int] | Array) -> "Labels":
+        """Keep the chosen blocks."""
+        metadata = self.metadata.iloc[list(blocks)].reset_index(drop=True)
+        return replace(self, metadata=metadata, annotations=[self.annotations[block] for block in blocks])
+
+    def column(self, name: str) -> pd.Series:
+        """Return a column of the metadata."""
+        if name not in self.metadata:
+            raise ValueError(
+                f"The metadata has no column {name!r}. Use one of: {listing(self.metadata.columns, 30)}; or "
+                f"pass a participants table as metadata.{suggestion(name, self.metadata.columns)}"
+            )
+        return self.metadata[name].reset_index(drop=True)
+
+    def select(self, key: Any) -> Array:
+        """Return the positions that a query, a subject, a condition or a NumPy index selects."""
+        positions = np.arange(len(self.metadata))
+        if isinstance(key, str):
+            return np.flatnonzero(self._query(key))
+        if not isinstance(key, slice):
+            key = np.asarray(key)
+            if key.dtype.kind in "UO":
+                return np.flatnonzero(np.any([self._query(str(one)) for one in key], 0))
+        try:
+            return np.atleast_1d(positions[key])
+        except IndexError as error:
+            raise IndexError(f"There are {len(positions)} blocks, which {key} does not index.") from error
+
+    def _query(self, query: str) -> Array:
+        for names in self.metadata["subject"], self.metadata["condition"], pd.Series(self.names):
+            if (found := names.map(str).to_numpy() == query).any():
+                return np.asarray(found)
+        try:
+            result = self.metadata.eval(query, engine="python")
+            if not (isinstance(result, pd.Series) and result.dtype.kind == "b"):
+                raise ValueError("it is not true or false for each block")
+        except Exception as error:  # pandas raises all kinds on a faulty expression.
+            raise KeyError(
+                f"{query!r} is no subject, no condition, and no query ({error}). A query looks like "
+                f"\"condition == 'novel'\", over the columns {listing(self.metadata.columns, 30)}."
+            ) from error
+        if not (found := result.fillna(False).to_numpy(bool)).any():
+            raise KeyError(f"No block matches {query!r}. Check the values in the metadata.")
+        return found
+
+    def find(self, block: int | str) -> int:
+        """Return the position of exactly one block."""
+        found = self.select(block)
+        if len(found) != 1:
+            names = listing(self.names[position] for position in found)
+            raise ValueError(f"{block!r} matches {len(found)} blocks: {names}. Pass a position, or one of these.")
+        return int(found[0])
+
+    def require_axes(self, what: str) -> None:
+        """Refuse what needs channels, frequencies and times, if these are plain arrays."""
+        if self.info is None:
+            raise ValueError(
+                f"{what} needs channels, frequencies and times, but this model was fitted to plain arrays. "
+                "Wrap them with GroupTensors.from_arrays."
+            )
+
+    def to_tfr(self, values: Array, block: int) -> Any:
+        """Wrap one block's values for MNE."""
+        row, info = self.metadata.iloc[block], self.info.copy()
+        info["bads"] = [name for name, lacks in zip(info.ch_names, np.isnan(values).all((1, 2))) if lacks]
+        arguments = info, np.array(values, float), self.times[: values.shape[2]].copy(), self.freqs.copy()
+        method = self.params.get("method")
+        if self.continuous:
+            return mne.time_frequency.RawTFRArray(*arguments, method=method)
+        nave = int(row["nave"]) if pd.notna(row["nave"]) else None
+        return mne.time_frequency.AverageTFRArray(*arguments, nave=nave, comment=self.names[block], method=method)
+
+    def describe(self) -> dict[str, str]:
+        """Summarise the study for a repr or a report."""
+        facts = {"Blocks": f"{len(self.metadata)} from {self.metadata['subject'].nunique()} subjects"}
+        if set(self.metadata["condition"]) != {POOLED}:
+            facts["Conditions"] = listing(self.metadata["condition"].unique())
+        if self.info is not None:
+            facts["Channels"] = str(len(self.info.ch_names))
+            facts["Frequencies"] = f"{len(self.freqs)}, {self.freqs[0]:g} to {self.freqs[-1]:g} Hz"
+            facts["Times"] = f"{len(self.times)}, {self.times[0]:.4g} to {self.times[-1]:.4g} s"
+        if self.params.get("method"):
+            facts["Measure"] = " ".join(self.params[name] for name in ("method", "activity", "output"))
+        return facts
+
+    def write(self, file: h5py.Group) -> None:
+        """Store the labels in a file."""
+        write_frame(file, "metadata", self.metadata)
+        write_json(file, "annotations", self.annotations)
+        write_json(file, "transform", self.params)
+        if self.info is not None:
+            write_json(file, "info", bare_info(self.info["chs"], self.info["sfreq"], self.info).to_json_dict())
+            write_array(file, "freqs", self.freqs)
+            write_array(file, "times", self.times)
+
+    @classmethod
+    def read(cls, file: h5py.Group) -> "Labels":
+        """Read what `write` stored."""
+        annotations = [[tuple(one) for one in own] for own in read_json(file, "annotations")]
+        labels = cls(read_frame(file, "metadata"), annotations, params=read_json(file, "transform"))
+        if "info" in file:
+            labels.info = mne.Info.from_json_dict(read_json(file, "info"))
+            labels.freqs, labels.times = file["freqs"][()], file["times"][()]
+        return labels

@@ -1,0 +1,298 @@
+"""Deciding once, from all recordings' headers, the grid that every block is computed on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..utils.checks import check_count, check_option
+from ..utils.log import logger
+from ..utils.types import Array
+from .channels import Sensors, common_channels
+from .kernels import METHODS, Method, wavelet_cycles
+from .sources import Conditions
+
+_TOLERANCE = 1e-3  # Of a sample. FIF files round times and rates to float32.
+_FEWEST_CYCLES = 1.5
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `compute_tensors` that shape a block."""
+
+    freqs: Any
+    method: str
+    output: str
+    activity: str
+    conditions: Conditions
+    picks: Any
+    tmin: float | None
+    tmax: float | None
+    n_cycles: Any
+    decim: int | str
+    window: float | None
+    step: float | None
+    wavelet: str | None
+    time_bandwidth: float | None
+    pad: str | None
+    baseline: tuple[float | None, float | None] | None
+    bads: str
+    montage: mne.channels.DigMontage | None
+
+    def __post_init__(self) -> None:
+        check_option("method", self.method, METHODS)
+        check_option("output", self.output, ("power", "amplitude", "itc"))
+        check_option("activity", self.activity, ("total", "evoked", "induced"))
+        check_option("pad", self.pad, (None, "reflect", "edge"))
+        check_option("bads", self.bads, ("interpolate", "drop", "mask"))
+        if self.output == "itc" and self.activity != "total":
+            raise ValueError("output='itc' compares the phases of whole trials. Use activity='total'.")
+        users = {"window": ("stft", "multitaper"), "wavelet": ("cwt",), "time_bandwidth": ("multitaper",)}
+        for name, methods in users.items():
+            if getattr(self, name) is not None and self.method not in methods:
+                raise ValueError(f"{name} is not an option of method={self.method!r}. Use method={methods[0]!r}.")
+        for name, least in ("window", 0), ("step", 0), ("time_bandwidth", 2 - 1e-9):
+            if getattr(self, name) is not None and not least < getattr(self, name) < np.inf:
+                raise ValueError(f"{name} must be above {round(least)}, but it is {getattr(self, name)!r}.")
+        if self.decim != "auto":
+            check_count("decim", self.decim)
+            if self.step is not None:
+                raise ValueError("decim and step both set the time between frames. Pass one of them.")
+        if isinstance(self.n_cycles, str):
+            check_option("n_cycles", self.n_cycles, ("auto",))
+        elif self.method == "stft" or self.window or self.wavelet:
+            raise ValueError("The window or the named wavelet decides the number of cycles. Leave n_cycles out.")
+        if self.baseline is not None and np.shape(self.baseline) != (2,):
+            raise ValueError(f"baseline must be (start, stop) in seconds, but it is {self.baseline!r}.")
+
+
+@dataclass(frozen=True)
+class Header:
+    """What the plan needs to know of a recording."""
+
+    name: str
+    condition: str
+    kind: str  # "Epochs", "Evoked", "Raw", "TFR" or "RawTFR"
+    nave: int
+    sensors: Sensors
+    sfreq: float
+    span: tuple[float, float]
+    band: tuple[float, float]
+    freqs: Array | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The study's grid. ``frames`` are the times to compute: those kept, and those of the baseline."""
+
+    options: Options
+    info: mne.Info
+    keys: list[str]
+    freqs: Array
+    method: Method | None  # None for precomputed TFRs.
+    continuous: bool
+    span: tuple[float, float]
+    step: float
+    frames: Array
+    kept: Array
+    in_baseline: Array
+
+    @property
+    def times(self) -> Array:
+        """The times of the longest block."""
+        return np.asarray(self.frames[self.kept])
+
+    @property
+    def dtype(self) -> type:
+        """Single precision, unless MEG power would come close to its lower limit."""
+        return np.float64 if {"mag", "grad"} & set(self.info.get_channel_types()) else np.float32
+
+    def n_frames(self, end: float, sfreq: float) -> int:
+        """Count the frames of a recording whose last sample is at ``end``."""
+        last = end - _overhang(self.method, self.options, sfreq)[1] + _TOLERANCE / sfreq
+        return int(np.searchsorted(self.frames, last, "right")) if self.continuous else len(self.frames)
+
+
+def make_plan(headers: Sequence[Header], options: Options) -> Plan:
+    """Choose channels, frequencies and times that suit every recording."""
+    _check_kinds(headers, options)
+    sensors, names = [h.sensors for h in headers], [h.name for h in headers]
+    info, keys = common_channels(sensors, names, options.picks, options.bads)
+    continuous = headers[0].kind.startswith("Raw")
+    span, shortest = _common_span(headers, continuous)
+    slowest = min(headers, key=lambda header: header.sfreq)
+    if headers[0].freqs is None:
+        duration = (shortest.span[1] if continuous else span[1]) - span[0] + 1 / slowest.sfreq
+        method = _choose_method(headers, options, continuous, duration, shortest.name)
+        freqs = method.freqs
+    else:
+        method, freqs = None, _precomputed_freqs(headers, options.freqs)
+        logger.info("The TFRs keep their own units, which cannot be converted to a density.")
+
+    sfreq, step = slowest.sfreq, _choose_step(method, options, slowest.sfreq, continuous)
+    before, after = _overhang(method, options, sfreq)
+    first = slowest.span[0] + np.ceil((span[0] - slowest.span[0]) * sfreq - _TOLERANCE) / sfreq + before
+    grid = first + step * np.arange(int((span[1] - after - first + _TOLERANCE / sfreq) // step) + 1)
+    grid = grid.round(12)
+    kept = _within(grid, options.tmin, options.tmax, sfreq, "tmin and tmax")
+    in_baseline = np.zeros_like(kept)
+    if options.baseline is not None:
+        in_baseline = _within(grid, *options.baseline, sfreq, "baseline")
+    used = kept | in_baseline
+    return Plan(options, info, keys, freqs, method, continuous, span, step, grid[used], kept[used], in_baseline[used])
+
+
+def _check_kinds(headers: Sequence[Header], options: Options) -> None:
+    first = headers[0]
+    for header in headers:
+        averaged = {header.kind, first.kind} == {"Epochs", "Evoked"}
+        if header.kind != first.kind and not (averaged and options.activity == "evoked"):
+            remedy = "Use activity='evoked', which averages the Epochs." if averaged else "Pass one kind."
+            raise ValueError(f"{header.name} is {header.kind}, but {first.name} is {first.kind}. {remedy}")
+        needs_trials = options.output == "itc" or options.activity == "induced"
+        if needs_trials and (header.kind not in ("Epochs", "TFR") or header.nave < 2):
+            raise ValueError(
+                f"{header.name}: ITC and induced activity need two or more single trials, but this is "
+                f"{'one trial' if header.kind == 'Epochs' else header.kind}. Pass Epochs with more trials, or "
+                "use the total power."
+            )
+        if header.kind.startswith("Raw") and options.activity == "evoked":
+            raise ValueError(f"{header.name}: Raw has no evoked activity. Pass Epochs, or activity='total'.")
+
+
+def _common_span(headers: Sequence[Header], continuous: bool) -> tuple[tuple[float, float], Header]:
+    """Return the times that all epochs cover, or the longest recording does; and the shortest recording."""
+    shortest = min(headers, key=lambda header: header.span[1] - header.span[0])
+    latest, earliest = max(headers, key=lambda h: h.span[0]), min(headers, key=lambda h: h.span[1])
+    start, end = latest.span[0], earliest.span[1]
+    if start >= end:
+        raise ValueError(
+            f"{latest.name} starts at {start:g} s and {earliest.name} ends at {end:g} s, so they have no "
+            "time in common. Cut the epochs alike, or correct their times with shift_time."
+        )
+    if continuous:
+        return (start, max(header.span[1] for header in headers)), shortest
+    if any(header.span[1] - header.span[0] > end - start + 2 / shortest.sfreq for header in headers):
+        logger.info(f"The epochs' limits differ: using the {start:g} to {end:g} s that all of them cover.")
+    return (start, end), shortest
+
+
+def _checked_freqs(freqs: Any) -> Array:
+    values = np.atleast_1d(np.array(freqs, float))
+    if values.ndim > 1 or not values.size or not (np.diff(values, prepend=0) > 0).all():
+        raise ValueError(f"freqs must be positive and rising, in Hz, but they are {freqs!r}.")
+    return values
+
+
+def _choose_method(
+    headers: Sequence[Header], options: Options, continuous: bool, duration: float, shortest: str
+) -> Method:
+    slowest = min(headers, key=lambda header: header.sfreq)
+    windowed = options.method in ("stft", "multitaper")
+    window = options.window or min(2.0 if continuous else 0.5, duration / 2)
+    fixed_cycles = options.n_cycles if options.wavelet is None else wavelet_cycles(options.wavelet)
+    is_auto = isinstance(fixed_cycles, str)
+    cycles_per_hz = duration * (1 if windowed else 2 * np.pi / 6)  # The most that fit.
+    if options.freqs is not None:
+        freqs = _checked_freqs(options.freqs)
+    elif windowed and is_auto:
+        freqs = _default_freqs(headers, 2 / window, min(1 / window, 1.0))
+    else:
+        freqs = _default_freqs(headers, (_FEWEST_CYCLES if is_auto else np.max(fixed_cycles)) / cycles_per_hz, 1)
+    if freqs[-1] >= slowest.sfreq / 2:
+        raise ValueError(
+            f"{slowest.name} is sampled at {slowest.sfreq:g} Hz, so {freqs[-1]:g} Hz is not below its Nyquist "
+            f"frequency. Keep freqs under {slowest.sfreq / 2:g} Hz."
+        )
+    most = cycles_per_hz * freqs
+    if not is_auto:
+        n_cycles = np.array(fixed_cycles, float)
+        if n_cycles.shape not in ((), freqs.shape) or not (n_cycles > 0).all():
+            raise ValueError(f"n_cycles must be one positive number, or one for each of the {len(freqs)} freqs.")
+    elif windowed:
+        n_cycles = window * freqs
+    else:
+        wanted = np.maximum(freqs, 3) if continuous else np.clip(freqs / 2, _FEWEST_CYCLES, 7)
+        n_cycles = np.maximum(np.minimum(wanted, most), 1)
+    n_cycles = np.broadcast_to(n_cycles, freqs.shape).copy()
+    if windowed and options.window and not 2 / slowest.sfreq < window <= duration + 1e-9:
+        raise ValueError(
+            f"window={window:g} s must hold several samples and fit the {duration:g} s of {shortest}. "
+            "Change the window, which is in seconds, or leave that recording out."
+        )
+    if (too_long := n_cycles > most * (1 + 1e-9)).any():
+        n = int(too_long.argmax())
+        raise ValueError(
+            f"At {freqs[n]:g} Hz, {n_cycles[n]:.3g} cycles do not fit the {duration:.3g} s of {shortest}: at "
+            f"most {np.floor(100 * most[n]) / 100:g} do. Lower n_cycles, start freqs higher, or cut longer epochs."
+        )
+    return Method(options.method, freqs, n_cycles, options.wavelet, options.time_bandwidth or 4.0)
+
+
+def _default_freqs(headers: Sequence[Header], lowest: float, spacing: float) -> Array:
+    """Go from what the epoch and the high-pass allow, up to 40 Hz or what the low-pass allows."""
+    low = max(lowest, 1.0, *(header.band[0] for header in headers))
+    high = min(max(40.0, 2 * low), *(min(header.band[1], 0.45 * header.sfreq) for header in headers))
+    freqs = spacing * np.arange(np.ceil(low / spacing - 1e-6), np.floor(high / spacing + 1e-6) + 1)
+    if len(freqs) < 2:
+        raise ValueError(
+            f"The recordings' length and filters leave no frequencies: from {low:.3g} to {high:.3g} Hz. Cut "
+            "longer epochs, filter alike, or pass freqs."
+        )
+    logger.info(f"Using {len(freqs)} frequencies from {freqs[0]:g} to {freqs[-1]:g} Hz.")
+    return freqs
+
+
+def frequency_rows(own: Array, wanted: Array) -> Array:
+    """Return the position of each wanted frequency, or -1."""
+    same = np.isclose(wanted[:, None], own, rtol=1e-5)
+    return np.where(same.any(1), same.argmax(1), -1)
+
+
+def _precomputed_freqs(headers: Sequence[Header], freqs: Any) -> Array:
+    wanted = _checked_freqs(headers[0].freqs if freqs is None else freqs)
+    for header in headers:
+        own = np.asarray(header.freqs)
+        if (frequency_rows(own, wanted) < 0).any() or (freqs is None and len(own) != len(wanted)):
+            raise ValueError(
+                f"The TFR of {header.name} has {len(own)} frequencies from {own[0]:g} to {own[-1]:g} Hz, which "
+                f"are not the study's {len(wanted)} from {wanted[0]:g} to {wanted[-1]:g} Hz. Compute the TFRs "
+                "alike, or pass freqs that all of them have."
+            )
+    return wanted
+
+
+def _choose_step(method: Method | None, options: Options, sfreq: float, continuous: bool) -> float:
+    if options.step is not None:
+        if options.step * sfreq < 1 - _TOLERANCE:
+            raise ValueError(f"step={options.step:g} s is less than a sample at {sfreq:g} Hz. Raise it.")
+        return options.step
+    if options.decim != "auto":
+        return int(options.decim) / sfreq
+    if method is None:
+        return 1 / sfreq
+    # Windows overlap by half in continuous data. Epochs get finer steps, to show latencies.
+    in_sigmas = (3 if method.is_windowed else 1) if continuous else 0.5
+    return max(int(in_sigmas * method.sigmas.min() * sfreq + _TOLERANCE), 1) / sfreq
+
+
+def _overhang(method: Method | None, options: Options, sfreq: float) -> tuple[float, float]:
+    """Return the seconds at each end where an STFT window would not lie inside the signal."""
+    if method is None or method.name != "stft" or options.pad is not None:
+        return 0.0, 0.0
+    length = round(method.n_cycles[0] / method.freqs[0] * sfreq)
+    return length // 2 / sfreq, (length - 1) // 2 / sfreq
+
+
+def _within(grid: Array, start: float | None, stop: float | None, sfreq: float, name: str) -> Array:
+    low, high = -np.inf if start is None else start, np.inf if stop is None else stop
+    inside = (grid >= low - _TOLERANCE / sfreq) & (grid <= high + _TOLERANCE / sfreq)
+    if not inside.any():
+        span = f"run from {grid[0]:g} to {grid[-1]:g} s" if len(grid) else "do not fit the recordings"
+        raise ValueError(
+            f"No frame lies within the {name}, {start} to {stop} s: the frames {span}. Change the {name}, "
+            "or use a finer decim or step."
+        )
+    return np.asarray(inside)

@@ -1,0 +1,63 @@
+"""Telling the user what was repaired, and what would distort a decomposition."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..utils.checks import listing
+from ..utils.log import logger, warn
+from .block import Computed
+from .labels import Labels
+
+# With fewer, one holding most of the energy is no surprise.
+_FEWEST_CHANNELS, _FEWEST_SUBJECTS = 6, 4
+
+
+def report_quality(blocks: Sequence[Computed], labels: Labels, bads: str) -> None:
+    """Log and warn once for each kind of finding."""
+
+    def affected(kind: str) -> str:
+        found = {
+            (subject, listing(block.remarks[kind])): None
+            for subject, block in zip(labels.metadata["subject"], blocks)
+            if kind in block.remarks
+        }
+        return listing(f"{subject} ({channels})" if channels else subject for subject, channels in found)
+
+    if found := affected("interpolated"):
+        logger.info(f"Interpolated bad or absent channels: {found}")
+    if (found := affected("masked")) and bads == "mask":
+        logger.info(f"Masked bad or absent channels: {found}")
+    elif found:
+        warn(
+            f"Masked the bad or absent channels of {found}, since only EEG and MEG signals with positions can "
+            "be interpolated. Pass a montage, or choose bads='mask' or bads='drop'."
+        )
+    if found := affected("flat"):
+        warn(f"Found flat channels in {found}. Add them to info['bads'], or their zeros count as data.")
+    if found := affected("offset"):
+        warn(f"The epochs of {found} have DC offsets, which leak in at the edges. Use apply_baseline first.")
+    if labels.params["output"] != "itc":
+        _warn_of_dominance(np.array([block.energy for block in blocks]), labels)
+
+
+def _warn_of_dominance(energy: np.ndarray, labels: Labels) -> None:
+    by_subject = pd.DataFrame(energy, columns=labels.info.ch_names).groupby(labels.metadata["subject"]).mean()
+    types = np.array(labels.info.get_channel_types())
+    for kind in dict.fromkeys(types):
+        own = by_subject.loc[:, types == kind]
+        shares = own.div(own.sum(axis=1), axis=0)
+        loud = shares[shares.max(axis=1) > 0.5]
+        if len(loud) and own.shape[1] >= _FEWEST_CHANNELS:
+            found = listing(f"{row.idxmax()} in {subject} ({row.max():.0%})" for subject, row in loud.iterrows())
+            warn(
+                f"One channel holds most of the energy: {found}. It will take components for itself. If it "
+                "is noisy, or an eye or heart channel, mark it as bad or leave it out with picks."
+            )
+        totals = own.mean(axis=1)
+        if len(totals) >= _FEWEST_SUBJECTS and totals.max() > totals.sum() / 2:
+            warn(
+                f"One subject holds most of the {kind} energy: {totals.idxmax()} "
+                f"({totals.max() / totals.sum():.0%}). Check that recording's units and artifacts."
+            )

@@ -1,0 +1,1 @@
+"""From plain labelled records to figures."""

@@ -1,0 +1,153 @@
+"""Figures of a model: its components, its weights and its fit."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from .maps import draw_map, left_out, map_width
+from .panels import draw_curves, draw_spectrum, draw_time_course, draw_weights, mean_column, weights_width
+from .records import Component, Space
+from .style import CMAP, COLORS, finish, grid, plain, styled
+
+_ROWS_PER_FIGURE = 12
+_MOST_MAPS = 8
+
+
+def note_left_out(figure: Figure, space: Space) -> None:
+    """Say under a figure which channels its maps lack."""
+    if space.info is not None and (note := left_out(space.info)):
+        figure.supxlabel(plain(note), fontsize=7, color="0.3")
+
+
+def _widths(component: Component, space: Space) -> list[float]:
+    modes = [2.0] * len(component.columns) if space.info is None else [map_width(space.info), 1.9, 2.2]
+    return [*modes, weights_width(component.weights)]
+
+
+def _draw_row(axes: Sequence[Axes], component: Component, space: Space, weight_label: str) -> None:
+    columns, bands = component.columns, component.bands
+    if space.info is None:
+        for mode, (ax, own) in enumerate(zip(axes, columns)):
+            draw_curves(ax, np.arange(own.shape[1]), own, f"Row of mode {mode}", bands.get(mode))
+    else:
+        draw_map(axes[0], mean_column(columns[0]), space.info)
+        if len(columns[0]) > 1:
+            axes[0].set_xlabel(f"mean of {len(columns[0])} maps", fontsize=7)
+        draw_spectrum(axes[1], columns[1], space, bands.get(1))
+        draw_time_course(axes[2], columns[2], mean_column(columns[1]), space, bands.get(2))
+    axes[0].set_title(plain(component.title))
+    draw_weights(axes[-1], component.weights, weight_label, component.test)
+
+
+@styled
+def plot_components(components: Sequence[Component], space: Space, weight_label: str, axes: Any, show: bool) -> Any:
+    """Draw a row for each component, on as many figures as it takes."""
+    size, figures = _ROWS_PER_FIGURE if axes is None else len(components), []
+    widths = np.max([_widths(component, space) for component in components], 0).tolist()
+    for start in range(0, len(components), size):
+        page = components[start : start + size]
+        figure, rows = grid(axes, len(page), widths, 1.55)
+        for row, component in zip(rows, page):
+            _draw_row(row, component, space, weight_label)
+        note_left_out(figure, space)
+        figures.append(figure)
+    return finish(figures[0] if len(figures) == 1 else figures, show)
+
+
+@styled
+def plot_properties(components: Sequence[Component], space: Space, weight_label: str, axes: Any, show: bool) -> Any:
+    """Draw a figure for each component."""
+    if axes is not None and len(components) > 1:
+        raise ValueError(f"axes can show one component, but {len(components)} are picked. Pick one.")
+    return finish([_properties(component, space, weight_label, axes) for component in components], show)
+
+
+def _properties(component: Component, space: Space, weight_label: str, axes: Any) -> Figure:
+    if axes is not None or space.info is None:
+        figure, (row,) = grid(axes, 1, [1.3 * width for width in _widths(component, space)], 2.2)
+        _draw_row(row, component, space, weight_label)
+        return figure
+    extra = _extra_maps(component)
+    widths = [max(map_width(space.info) + 0.6, weights_width(component.weights)), 2.8, 2.8]
+    figure = plt.figure(figsize=(sum(widths), 4.4 + 1.3 * bool(extra)), layout="constrained")
+    outer = figure.add_gridspec(1 + bool(extra), 1, height_ratios=[4.4, 1.3][: 1 + bool(extra)])
+    cells = outer[0].subgridspec(2, 3, width_ratios=widths)
+    panels = [figure.add_subplot(cell) for cell in (cells[0, 0], cells[0, 1], cells[1, 1:], cells[1, 0])]
+    _draw_row(panels, component, space, weight_label)
+    _draw_image(figure.add_subplot(cells[0, 2]), component, space)
+    if extra:
+        strip = outer[1].subgridspec(1, max(len(extra), 3))
+        for n, (title, values) in enumerate(extra):
+            ax = figure.add_subplot(strip[n])
+            draw_map(ax, values, space.info, colorbar=False)
+            ax.set_title(plain(title).replace(" (", "\n("), fontsize=7)
+    note_left_out(figure, space)
+    return figure
+
+
+def _extra_maps(component: Component) -> list[tuple[str, np.ndarray]]:
+    """Choose the maps that show the spread: blocks from the most typical to the least, or the band."""
+    maps = component.columns[0]
+    if len(maps) == 1:
+        return list(zip(("lower limit", "upper limit"), component.bands.get(0, ())))
+    order = np.argsort(-np.nansum(maps * mean_column(maps), 1), kind="stable")
+    chosen = order[np.linspace(0, len(maps) - 1, min(len(maps), _MOST_MAPS)).round().astype(int)]
+    return [(component.block_names[block], maps[block]) for block in chosen]
+
+
+def _draw_image(ax: Axes, component: Component, space: Space) -> None:
+    courses, title = component.columns[2], "Spectrum × time course"
+    if space.continuous and len(courses) > 1:
+        courses, title = courses[:1], f"{title}, {component.block_names[0]}"
+    image = np.outer(mean_column(component.columns[1]), mean_column(courses))
+    mesh = ax.pcolormesh(space.times, space.freqs, image, cmap=CMAP, vmin=0, rasterized=True)
+    ax.figure.colorbar(mesh, ax=ax, label="Loading (a.u.)")
+    ax.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
+    ax.set_title(plain(title), fontsize=8)
+
+
+@styled
+def plot_weights(components: Sequence[Component], weight_label: str, axes: Any, show: bool) -> Figure:
+    """Draw a panel for each component."""
+    width = max(weights_width(component.weights) for component in components) + 0.2
+    n_columns = min(len(components), max(int(9 // width), 1)) if axes is None else len(components)
+    figure, panels = grid(axes, -(-len(components) // n_columns), [width] * n_columns, 2.0)
+    for ax, component in zip(panels.flat, components):
+        draw_weights(ax, component.weights, weight_label, component.test)
+        ax.set_title(plain(component.title))
+    for ax in panels.flat[len(components) :]:
+        ax.remove()
+    return finish(figure, show)
+
+
+@styled
+def plot_fit(history: pd.DataFrame, blocks: pd.DataFrame, axes: Any, show: bool) -> Figure:
+    """Draw the error of each iteration, and each block's Fit with the outliers named."""
+    figure, ((course, fits),) = grid(axes, 1, [3.2, 4.8], 2.5)
+    for color, (stage, own) in zip(COLORS, history.groupby("stage", sort=False)):
+        marker = "." if len(own) < 20 else ""
+        course.plot(own.index + 1, own["error"], color=color, marker=marker, label=f"{stage} data")
+    course.set(xlabel="Iteration", ylabel="Relative error", title="Convergence")
+    course.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    course.ticklabel_format(useOffset=False)
+    course.legend()
+
+    outliers = blocks[blocks["outlier"]].sort_values("fit")
+    fits.scatter(blocks.index, blocks["fit"], 12, COLORS[0], linewidths=0)
+    fits.axhline(blocks["fit"].mean(), color="0.4", linewidth=0.8, linestyle="--", label="mean")
+    # Names go in the legend, where neighbouring outliers cannot collide.
+    for marker, (position, block) in zip("osD^v<>p", outliers.iterrows()):
+        fits.scatter(position, block["fit"], 26, COLORS[1], marker, label=plain(f" {block['name']}"))
+    if len(rest := outliers.iloc[8:]):
+        fits.scatter(rest.index, rest["fit"], 26, COLORS[1], "x", label=f"{len(rest)} more outliers")
+    fits.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
+    fits.set(xlabel="Block", ylabel="Fit", title="Fit of each block")
+    fits.ticklabel_format(useOffset=False)
+    fits.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return finish(figure, show)

@@ -1,0 +1,113 @@
+"""The panels that figures are made of: curves, and weights."""
+
+from textwrap import fill
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+from scipy import stats
+
+from ..utils.types import Array
+from .records import Space
+from .style import CMAP, COLORS, format_p, plain
+
+
+def mean_column(columns: Array) -> Array:
+    """Average (column, row) over the columns that observed each row."""
+    return np.asarray(np.ma.masked_invalid(columns).mean(0).filled(np.nan))
+
+
+def draw_curves(ax: Axes, x: Array, columns: Array, label: str, band: Array | None = None) -> None:
+    """Draw a common column, or each block's own behind their mean."""
+    if len(columns) > 1:
+        ax.plot(x, columns.T, color="0.6", linewidth=0.5, alpha=0.6)
+    if band is not None:
+        ax.fill_between(x, *band, color=COLORS[0], alpha=0.25, linewidth=0)
+    style = {"marker": "o"} if len(x) == 1 else {"linewidth": 0.7} if len(x) > 200 else {}
+    ax.plot(x, mean_column(columns), color=COLORS[0], **style)  # type: ignore[arg-type, unused-ignore]
+    ax.set(xlabel=label, ylabel="Loading (a.u.)", ylim=(0, None))
+    ax.margins(x=0)
+    ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_locator(MaxNLocator(3))
+
+
+def draw_spectrum(ax: Axes, columns: Array, space: Space, band: Array | None = None) -> None:
+    """Draw columns of the frequency mode."""
+    draw_curves(ax, space.freqs, columns, "Frequency (Hz)", band)
+
+
+def draw_time_course(ax: Axes, columns: Array, spectrum: Array, space: Space, band: Array | None = None) -> None:
+    """Draw columns of the time mode, and shade the times that the edges affect at the peak frequency."""
+    times = space.times
+    if space.continuous and len(columns) > 1 and len(times) > 1:
+        # Unrelated time courses have no meaningful mean, so each gets a row.
+        tops = np.nanpercentile(columns, 99, axis=1, keepdims=True)
+        extent = times[0], times[-1], len(columns) - 0.5, -0.5
+        options = {"aspect": "auto", "interpolation": "nearest", "vmin": 0, "vmax": 1, "cmap": CMAP}
+        ax.imshow(columns / np.where(tops > 0, tops, 1), extent=extent, **options)  # type: ignore[arg-type, unused-ignore]
+        ax.set(xlabel="Time (s)", ylabel="Block")
+        ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+        return
+    draw_curves(ax, times, columns, "Time (s)", band)
+    if not space.continuous and times[0] < 0 < times[-1]:
+        ax.axvline(0, color="0.3", linewidth=0.6, linestyle=":")
+    if space.edges is not None and space.span is not None:
+        edge = space.edges[np.nanargmax(spectrum)]
+        for start, stop in (times[0], space.span[0] + edge), (space.span[1] - edge, times[-1]):
+            if start < stop:
+                ax.axvspan(max(start, times[0]), min(stop, times[-1]), color="0.9", linewidth=0, zorder=0)
+
+
+def weights_width(weights: pd.DataFrame) -> float:
+    """Return the inches that the weights' panel needs for its labels to stay apart."""
+    if weights["level"].dtype.kind == "f":
+        return 2.2
+    labels = [_wrapped(level) for level in weights["level"].cat.categories]
+    longest = max(len(line) for label in labels for line in label.split("\n"))
+    return max(2.0, 0.8 + len(labels) * max(0.35, 0.075 * longest))
+
+
+def _wrapped(level: str) -> str:
+    return "\n".join(fill(line, 14) for line in level.split("\n"))
+
+
+def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | None = None) -> None:
+    """Draw a point for each subject, with each level's mean and its 95 % interval."""
+    ax.set_ylabel(label)
+    ax.yaxis.set_major_locator(MaxNLocator(4))
+    ax.ticklabel_format(axis="y", scilimits=(-4, 5))
+    if weights["level"].dtype.kind == "f":
+        ax.scatter(weights["level"], weights["weight"], 10, COLORS[0], alpha=0.7, linewidths=0)
+        ax.set_xlabel(plain(weights.attrs["by"]))
+        return
+    levels = weights["level"].cat.categories
+    # A subject keeps its offset in every level, so that its points can be followed.
+    offsets = 0.36 * ((pd.factorize(weights["subject"])[0] * 0.618 + 0.5) % 1 - 0.5)
+    points = weights.assign(x=weights["level"].cat.codes + offsets).sort_values("x")
+    for _, own in points[points["subject"].duplicated(keep=False)].groupby("subject"):
+        ax.plot(own["x"], own["weight"], color="0.8", linewidth=0.4, zorder=1)
+    for position, level in enumerate(levels):
+        own = points[points["level"] == level]
+        if len(own):
+            color = COLORS[own["hue"].iloc[0] % len(COLORS)]
+            ax.scatter(own["x"], own["weight"], 10, color, alpha=0.75, linewidths=0, zorder=2)
+        if len(own) > 1:
+            half = stats.t.ppf(0.975, len(own) - 1) * own["weight"].sem()
+            ax.errorbar(position + 0.3, own["weight"].mean(), half, color="k", marker="_", linewidth=1)
+    ax.set_xticks(range(len(levels)), [plain(_wrapped(level)) for level in levels])
+    ax.set_xlim(-0.5, len(levels) - 0.4)
+    top = weights["weight"].max() or 1
+    ax.set_ylim(-0.04 * top, (1.08 if test is None else 1.3) * top)
+    if test is not None:
+        ax.text(0.5, 0.99, _describe_test(test), transform=ax.transAxes, ha="center", va="top", fontsize=7)
+
+
+def _describe_test(test: pd.Series) -> str:
+    if pd.isna(test["p"]):
+        return "not tested"
+    if "t" in test:
+        statistic = f"t({test['df']:.3g}) = {test['t']:.2f}"
+    else:
+        statistic = f"F({test['df_num']:.3g}, {test['df']:.3g}) = {test['F']:.2f}"
+    return f"{statistic}\n{test['p_name']}{format_p(test['p_corrected'])}"

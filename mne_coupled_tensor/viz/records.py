@@ -1,0 +1,32 @@
+"""What the figures are drawn from."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..utils.types import Array
+
+
+@dataclass(frozen=True)
+class Space:
+    """The rows of the modes. Plain arrays have None for all three."""
+
+    info: Any
+    freqs: Any
+    times: Any
+    continuous: bool = False
+    span: tuple[float, float] | None = None  # Of the signal that was transformed.
+    edges: Array | None = None  # For each frequency, the seconds that the signal's ends affect.
+
+
+@dataclass(frozen=True)
+class Component:
+    """``columns[mode]`` is (column, row): one column if it is common, else each block's."""
+
+    title: str
+    columns: list[Array]
+    block_names: list[str]
+    weights: pd.DataFrame  # A row for each subject and level: subject, level, hue and weight.
+    bands: dict[int, Array] = field(default_factory=dict)  # (2, row) limits, by mode.
+    test: pd.Series | None = None

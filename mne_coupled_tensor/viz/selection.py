@@ -1,0 +1,49 @@
+"""Figures for choosing a model and checking it."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..utils.types import Array
+from .style import COLORS, finish, grid, styled
+
+
+@styled
+def plot_order(table: pd.DataFrame, best: int, threshold: float, axes: Any, show: bool) -> Figure:
+    """Draw each criterion against the number of components."""
+    figure, (panels,) = grid(axes, 1, [2.3] * 4, 2.2)
+    criteria = {
+        "fit": ("Fit", "Fit"),
+        "core_consistency": ("Core consistency", "Percent (cut off at 0)"),
+        "agreement": ("Agreement between starts", "Similarity"),
+        "replicability": ("Split-half replicability", "Similarity"),
+    }
+    for ax, (column, (title, label)) in zip(panels, criteria.items()):
+        ax.axvline(best, color="0.88", linewidth=6)
+        ax.plot(table.index, table[column].clip(lower=0), ".-", color=COLORS[0], label="mean")
+        ax.set(title=title, xlabel="Components", ylabel=label)
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    panels[1].set_ylim(-4, 104)
+    panels[2].set_ylim(0, 1.04)
+    panels[3].plot(table.index, table["weakest"], "s-", markersize=3, color=COLORS[1], label="weakest")
+    panels[3].axhline(threshold, color="0.4", linewidth=0.8, linestyle="--")
+    panels[3].set_ylim(0, 1.04)
+    panels[3].legend(loc="lower left")
+    return finish(figure, show)
+
+
+@styled
+def plot_stability(names: list[str], similarities: Array, title: str, axes: Any, show: bool) -> Figure:
+    """Draw the (run, component) similarities, and each component's mean."""
+    figure, ((ax,),) = grid(axes, 1, [max(3.6, 1.6 + 0.25 * len(names))], 2.4)
+    positions = np.arange(len(names))
+    spread = np.linspace(-0.2, 0.2, len(similarities) + 2)[1:-1, None]
+    ax.scatter(positions + spread, similarities, 9, COLORS[0], alpha=0.6, linewidths=0, label="run")
+    ax.scatter(positions, np.nanmean(similarities, 0), 150, "k", "_", label="mean")
+    ax.set_xticks(positions, names)
+    ax.set(xlabel="Component", ylabel="Similarity", ylim=(0, 1.04), xlim=(-0.6, len(names) - 0.4), title=title)
+    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return finish(figure, show)

@@ -1,0 +1,74 @@
+"""What all figures share: colours, layout, and text that stays text."""
+
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..utils.types import Array
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# Okabe and Ito's palette, which people with any common colour blindness can tell apart.
+COLORS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
+CMAP = "viridis"
+
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "lines.linewidth": 1.4,
+}
+
+
+def styled(draw: Callable[P, R]) -> Callable[P, R]:
+    """Draw with our sizes, and leave the user's settings as they were."""
+
+    @wraps(draw)
+    def wrapper(*args: P.args, **kwargs: P.kwargs) -> R:
+        before = {key: mpl.rcParams[key] for key in _STYLE}
+        # rc_context would also undo the interactive mode that a backend turns on with its first figure.
+        mpl.rcParams.update(_STYLE)
+        try:
+            return draw(*args, **kwargs)
+        finally:
+            mpl.rcParams.update(before)
+
+    return wrapper
+
+
+def plain(text: object) -> str:
+    """Keep Matplotlib from reading dollar signs as mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def grid(axes: Any, n_rows: int, widths: Sequence[float], height: float) -> tuple[Figure, Array]:
+    """Return the user's axes as (row, column), or a new figure with panels of these sizes in inches."""
+    if axes is None:
+        size = sum(widths), n_rows * height + 0.3
+        options = {"squeeze": False, "width_ratios": widths, "layout": "constrained"}
+        return plt.subplots(n_rows, len(widths), figsize=size, **options)  # type: ignore[call-overload, no-any-return, unused-ignore]
+    given = np.array(axes, object)
+    if given.size != n_rows * len(widths) or not all(isinstance(ax, Axes) for ax in given.flat):
+        raise ValueError(f"axes must hold {n_rows} × {len(widths)} Matplotlib axes, but it holds {given.size}.")
+    return given.flat[0].figure, given.reshape(n_rows, -1)
+
+
+def finish(figure: R, show: bool) -> R:
+    """Show figures as MNE does."""
+    if show and mpl.get_backend().lower() != "agg":
+        plt.show()
+    return figure
+
+
+def format_p(p: float) -> str:
+    """Write a p-value as journals do."""
+    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"
