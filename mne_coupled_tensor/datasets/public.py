@@ -59,7 +59,9 @@ def _find(
     return files
 
 
-def fetch_oddball(*, path: FilePath | None = None, download: bool = True) -> tuple[dict[str, Any], pd.DataFrame]:
+def fetch_oddball(
+    *, path: FilePath | None = None, download: bool = True
+) -> tuple[dict[str, Any], pd.DataFrame]:
     """Get the novelty oddball averages of 32 adults and 32 children.
 
     The data are from Scharf, Widmann, Bonmassar and Wetzel (2022), Developmental Cognitive Neuroscience
@@ -82,12 +84,17 @@ def fetch_oddball(*, path: FilePath | None = None, download: bool = True) -> tup
     files = _find("oddball", ODDBALL_HASHES, ODDBALL_URL, lambda cache: ODDBALL_HASHES, path, download)
     recordings: dict[str, dict[str, Any]] = {}
     for name, file in files.items():
-        group, condition = {"ad": "adult", "ch": "child"}[name[:2]], {"sta": "standard", "nov": "novel"}[name[3:6]]
+        group, condition = (
+            {"ad": "adult", "ch": "child"}[name[:2]],
+            {"sta": "standard", "nov": "novel"}[name[3:6]],
+        )
         averages = mne.read_epochs_eeglab(file, eog=["IO1", "LO1", "LO2"], verbose="error")
         content = loadmat(file, squeeze_me=True, struct_as_record=False)
         events = content["EEG"].event if "EEG" in content else content["event"]
         for number, (values, event) in enumerate(zip(averages.get_data(), np.ravel(events), strict=True), 1):
-            evoked = mne.EvokedArray(values, averages.info, averages.tmin, condition, int(event.trials), verbose="error")
+            evoked = mne.EvokedArray(
+                values, averages.info, averages.tmin, condition, int(event.trials), verbose="error"
+            )
             recordings.setdefault(f"{group}-{number:02d}", {})[condition] = evoked
     groups = [subject.split("-")[0] for subject in recordings]
     return recordings, pd.DataFrame({"subject": list(recordings), "group": groups})
@@ -125,7 +132,9 @@ def fetch_eegmat(
     """
     numbers = list(subjects)
     if not set(numbers) <= set(range(_EEGMAT_SUBJECTS)):
-        raise ValueError(f"subjects must be numbers from 0 to {_EEGMAT_SUBJECTS - 1}, but they are {numbers}.")
+        raise ValueError(
+            f"subjects must be numbers from 0 to {_EEGMAT_SUBJECTS - 1}, but they are {numbers}."
+        )
     names, tasks = [f"Subject{number:02d}" for number in numbers], {"rest": 1, "arithmetic": 2}
     wanted = ["subject-info.csv", *(f"{name}_{task}.edf" for name in names for task in tasks.values())]
     files = _find("eegmat", wanted, EEGMAT_URL, _physionet_hashes, path, download)
@@ -136,4 +145,6 @@ def fetch_eegmat(
         return raw.crop(tmax=raw.times[-1] - 2)
 
     recordings = {name: {task: read(files[f"{name}_{n}.edf"]) for task, n in tasks.items()} for name in names}
-    return recordings, read_participants(files["subject-info.csv"], names).loc[names].reset_index(names="subject")
+    return recordings, read_participants(files["subject-info.csv"], names).loc[names].reset_index(
+        names="subject"
+    )

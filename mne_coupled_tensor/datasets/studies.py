@@ -43,7 +43,10 @@ class _Head:
 
     def under(self, names: Any) -> Array:
         """Return the directions of electrodes from the centre."""
-        return np.array([self.info["chs"][self.info.ch_names.index(n)]["loc"][:3] for n in names]) - self.sphere["r0"]
+        return (
+            np.array([self.info["chs"][self.info.ch_names.index(n)]["loc"][:3] for n in names])
+            - self.sphere["r0"]
+        )
 
     def anywhere(self, count: int) -> Array:
         """Return random directions in the upper half of the head."""
@@ -58,13 +61,17 @@ class _Head:
         ones, positions = np.ones(len(flat)), self.sphere["r0"] + _DEPTH * self.sphere.radius * flat
         dipoles = mne.Dipole(np.arange(len(flat)), positions, ones, flat, ones, verbose="error")
         gains = mne.make_forward_dipole(dipoles, self.sphere, self.info, verbose="error")[0]["sol"]["data"].T
-        return np.asarray((gains / np.abs(gains).max(1, keepdims=True)).reshape(*directions.shape[:-1], -1), float)
+        return np.asarray(
+            (gains / np.abs(gains).max(1, keepdims=True)).reshape(*directions.shape[:-1], -1), float
+        )
 
     def noise(self, n_trials: int, n_samples: int, size: float) -> Array:
         """Return (trial, channel, sample) 1/f activity of many dipoles, with a little sensor noise."""
         spectra = np.fft.rfft(self.rng.standard_normal((n_trials, _N_NOISE_DIPOLES, n_samples)))
         freqs = np.fft.rfftfreq(n_samples, 1 / _SFREQ)
-        noise = self.background.T @ np.fft.irfft(spectra * (freqs > 0) / np.sqrt(np.maximum(freqs, 1)), n_samples)
+        noise = self.background.T @ np.fft.irfft(
+            spectra * (freqs > 0) / np.sqrt(np.maximum(freqs, 1)), n_samples
+        )
         return np.asarray(size * (noise / noise.std() + 0.1 * self.rng.standard_normal(noise.shape)))
 
 
@@ -72,7 +79,9 @@ def _subjects(count: int) -> list[str]:
     return [f"sub-{number:02d}" for number in range(1, count + 1)]
 
 
-def simulate_erp_study(*, n_subjects: int = 16, n_trials: int = 40, effect: float = 0.6, rng: Rng = None) -> ERPStudy:
+def simulate_erp_study(
+    *, n_subjects: int = 16, n_trials: int = 40, effect: float = 0.6, rng: Rng = None
+) -> ERPStudy:
     """Simulate the Epochs of controls and patients, with three evoked bursts in 1/f noise.
 
     The bursts are frontal theta, occipital alpha and left central beta. Their place, latency and size
@@ -127,7 +136,11 @@ def simulate_erp_study(*, n_subjects: int = 16, n_trials: int = 40, effect: floa
         trials = signal + head.noise(n_trials, len(times), 4e-6)
         recordings[subject] = mne.EpochsArray(trials, head.info, tmin=times[0], verbose="error")
     groups, ages = np.repeat(["control", "patient"], n_subjects), generator.integers(20, 61, len(subjects))
-    truth = {"sources": sources, "amplitudes": pd.DataFrame(amplitudes, subjects, bursts.index), "affected": "theta"}
+    truth = {
+        "sources": sources,
+        "amplitudes": pd.DataFrame(amplitudes, subjects, bursts.index),
+        "affected": "theta",
+    }
     return ERPStudy(recordings, pd.DataFrame({"subject": subjects, "group": groups, "age": ages}), truth)
 
 
@@ -171,15 +184,22 @@ def simulate_ongoing_study(*, n_subjects: int = 10, duration: float = 300.0, rng
         return np.asarray((values - values.mean(1, keepdims=True)) / values.std(1, keepdims=True))
 
     features = pd.DataFrame(wander(3).T, columns=["loudness", "brightness", "pulse"])
-    freqs, driven = {"theta": 6.0, "beta": 20.0, "alpha": 10.0, "mu": 13.0}, {"theta": "loudness", "beta": "brightness"}
+    freqs, driven = (
+        {"theta": 6.0, "beta": 20.0, "alpha": 10.0, "mu": 13.0},
+        {"theta": "loudness", "beta": "brightness"},
+    )
     sites = head.under(["Fz", "C3", "Oz", "C4"])
     own_sites = np.array([np.r_[sites, head.anywhere(1)] for _ in subjects])
     recordings = {}
     for subject, maps in zip(subjects, head.maps(own_sites, 0.05)):
         levels = wander(len(maps))
-        levels[: len(driven)] = 0.8 * levels[: len(driven)] + 0.6 * features[list(driven.values())].to_numpy().T
+        levels[: len(driven)] = (
+            0.8 * levels[: len(driven)] + 0.6 * features[list(driven.values())].to_numpy().T
+        )
         envelopes = np.array([np.interp(times, slow_times, np.exp(0.3 * level)) for level in levels])
-        own_freqs = np.r_[np.array([*freqs.values()]) + generator.normal(0, 0.1, len(freqs)), generator.uniform(15, 28)]
+        own_freqs = np.r_[
+            np.array([*freqs.values()]) + generator.normal(0, 0.1, len(freqs)), generator.uniform(15, 28)
+        ]
         phases = 2 * np.pi * (own_freqs[:, None] * times + generator.random((len(maps), 1)))
         sizes = 7e-6 * generator.lognormal(0, 0.1, len(maps))
         signal = (maps.T * sizes) @ (envelopes * np.cos(phases)) + head.noise(1, len(times), 4e-6)[0]

@@ -58,7 +58,9 @@ def simulate_coupled_tensors(
     check_count("n_components", n_components)
     counts = [n_components] * len(shape) if n_common is None else list(n_common)
     if len(counts) != len(shape) or not all(0 <= count <= n_components for count in counts):
-        raise ValueError(f"n_common needs a number from 0 to {n_components} for each of the {len(shape)} modes.")
+        raise ValueError(
+            f"n_common needs a number from 0 to {n_components} for each of the {len(shape)} modes."
+        )
     generator = np.random.default_rng(spawn_seeds(rng, 1))
     common = [generator.random(size) for size in zip(shape, counts)]
     weights, factors, blocks = generator.uniform(0.5, 1.5, (n_blocks, n_components)), [], []
@@ -66,7 +68,11 @@ def simulate_coupled_tensors(
         factors.append([np.c_[u, generator.random((len(u), n_components - u.shape[1]))] for u in common])
         block = rebuild(own, factors[-1])
         if snr is not None:
-            values = generator.random(block.shape) if noise == "uniform" else generator.standard_normal(block.shape)
+            values = (
+                generator.random(block.shape)
+                if noise == "uniform"
+                else generator.standard_normal(block.shape)
+            )
             block += values * (10 ** (-snr / 10) * np.linalg.norm(block) / np.linalg.norm(values))
         blocks.append(np.maximum(block, 0, out=block))
     return blocks, (weights, factors)

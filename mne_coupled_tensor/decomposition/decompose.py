@@ -90,7 +90,9 @@ def tucker_target(blocks: Blocks, problem: Problem, loss: float) -> tuple[Target
     return compression.tucker(blocks, problem.ties.rank, shared, loss, problem.dtype)
 
 
-def run_start(target: Target, problem: Problem, settings: Settings, seed: int, title: str | None = None) -> Run:
+def run_start(
+    target: Target, problem: Problem, settings: Settings, seed: int, title: str | None = None
+) -> Run:
     """Start somewhere and solve. The history's clock includes the start."""
     began, rng = perf_counter(), np.random.default_rng(seed)
     if not isinstance(settings.init, str):
@@ -121,12 +123,12 @@ def _best_start(
     target: Target, problem: Problem, settings: Settings, seeds: list[int], n_jobs: int | None
 ) -> Run:
     start = partial(run_start, target, problem, settings, title="Solving" if len(seeds) == 1 else None)
-    return min(map_jobs(start, seeds, n_jobs, "Starts" if len(seeds) > 1 else None), key=lambda run: run.state.cost)
+    return min(
+        map_jobs(start, seeds, n_jobs, "Starts" if len(seeds) > 1 else None), key=lambda run: run.state.cost
+    )
 
 
-def _search(
-    blocks: Blocks, problem: Problem, settings: Settings, rng: Rng
-) -> tuple[Problem, Target, Run]:
+def _search(blocks: Blocks, problem: Problem, settings: Settings, rng: Rng) -> tuple[Problem, Target, Run]:
     """Run the starts on the compressed blocks; again, more finely, if the misfit turns out to be tiny."""
     seeds = spawn_seeds(rng, settings.n_init + len(blocks))
     seeds, block_seeds = seeds[len(blocks) :], seeds[: len(blocks)]

@@ -45,7 +45,9 @@ def project(block: Array, name: str, given: Sequence[Array], rank: int) -> tuple
         if known.any() and unknown_rows.any():
             block = np.where(unknown_rows.reshape(-1, *[1] * (block.ndim - mode - 1)), np.nan, block)
     blocks = Blocks.inspect([block], [name])
-    problem = Problem(Ties.none(np.array([rank]), block.ndim), blocks.observed, np.ones(1), float, frozen=frozen)
+    problem = Problem(
+        Ties.none(np.array([rank]), block.ndim), blocks.observed, np.ones(1), float, frozen=frozen
+    )
     target = Target(ChunkedCore(blocks.chunks(float, np.inf)), np.ones(1))
 
     def start(target: Target, seed: int) -> State:
@@ -61,9 +63,13 @@ def project(block: Array, name: str, given: Sequence[Array], rank: int) -> tuple
         state = start(target, 0)
     else:
         small = tucker(blocks, rank, [False] * block.ndim, 0, float)[0]
-        runs = [solve(small, problem, HALS(), start(small, seed), _TOL, _MAX_ITER) for seed in range(_N_STARTS)]
+        runs = [
+            solve(small, problem, HALS(), start(small, seed), _TOL, _MAX_ITER) for seed in range(_N_STARTS)
+        ]
         best = min((run.state for run in runs), key=lambda state: state.cost)
         state = evaluate(target, problem, best.weights, best.factors)
         state = solve(target, problem, HALS(), state, 10 * _TOL, _MAX_ITER).state
-    factors = [np.where(observed, factor[0], np.nan) for observed, factor in zip(blocks.observed, state.factors)]
+    factors = [
+        np.where(observed, factor[0], np.nan) for observed, factor in zip(blocks.observed, state.factors)
+    ]
     return optimal_weights(target, state).weights[0] * blocks.norms[0], factors

@@ -118,13 +118,17 @@ def read_frame(group: h5py.Group, name: str) -> pd.DataFrame:
     columns: dict[Any, Any] = {}
     for column in read_json(group, name):
         if "categories" in column:
-            series = pd.Series(pd.Categorical.from_codes(*map(column.get, ("values", "categories", "ordered"))))
+            series = pd.Series(
+                pd.Categorical.from_codes(*map(column.get, ("values", "categories", "ordered")))
+            )
         else:
             series = pd.Series(column["values"], dtype=object)
             series = series.where(series.notna(), np.nan)
             # Text is "str" from pandas 3 on; before, that name would turn a missing value into "nan".
             with suppress(TypeError, ValueError):
-                series = series.infer_objects() if column["dtype"] == "str" else series.astype(column["dtype"])
+                series = (
+                    series.infer_objects() if column["dtype"] == "str" else series.astype(column["dtype"])
+                )
         columns[column["name"]] = series
     return pd.DataFrame(columns)
 

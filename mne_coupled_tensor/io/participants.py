@@ -18,7 +18,9 @@ _ID_NAMES = "participantid", "subject", "subjectid", "participant", "subjid", "s
 
 def id_key(subject: object) -> str:
     """Reduce an id to what its spellings have in common: ``sub-01``, ``01`` and ``1`` are one."""
-    key = re.sub(r"^(sub[-_ ]|(subject|subj|sub|participant|s)[-_ ]?(?=\d))+", "", str(subject).strip().casefold())
+    key = re.sub(
+        r"^(sub[-_ ]|(subject|subj|sub|participant|s)[-_ ]?(?=\d))+", "", str(subject).strip().casefold()
+    )
     return str(int(key.split(".")[0])) if re.fullmatch(r"\d+(\.0)?", key) else key
 
 
@@ -67,7 +69,9 @@ def _id_column(table: pd.DataFrame, keys: set[str]) -> str:
 def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
     """Add each block's row of the table. A table with repeated ids may give a row to each condition."""
     ids, keys = table.index.to_numpy(), table.index.map(id_key).to_numpy()
-    by_condition = "condition" in table and (blocks["condition"] != POOLED).any() and table.index.has_duplicates
+    by_condition = (
+        "condition" in table and (blocks["condition"] != POOLED).any() and table.index.has_duplicates
+    )
     rows, absent, ambiguous, owners = [], {}, {}, {}
     for subject, condition in zip(blocks["subject"], blocks["condition"]):
         matches = keys == id_key(subject)

@@ -60,7 +60,9 @@ def read_table(fname: FilePath) -> pd.DataFrame:
 
 
 def _workbook(content: bytes) -> Rows:
-    sheets = pd.read_excel(io.BytesIO(content), None, header=None, dtype=str, na_filter=False, engine="openpyxl")
+    sheets = pd.read_excel(
+        io.BytesIO(content), None, header=None, dtype=str, na_filter=False, engine="openpyxl"
+    )
     tables = [sheet for sheet in sheets.values() if len(sheet) > 1]
     return next((t for t in tables if t.shape[1] > 1), tables[0]).to_numpy().tolist() if tables else []
 
@@ -112,7 +114,12 @@ def _delimited(text: str) -> Rows:
 def typed(column: pd.Series) -> pd.Series:
     """Turn text into numbers if all of it is numbers, and the marks for a missing value into NaN."""
     column = column.astype(object).where(~column.str.lower().isin(MISSING), np.nan)
-    text = column.dropna().astype(str).str.replace("−", "-").str.replace(r"(?<=\d)[\xa0\u202f'](?=\d)", "", regex=True)
+    text = (
+        column.dropna()
+        .astype(str)
+        .str.replace("−", "-")
+        .str.replace(r"(?<=\d)[\xa0\u202f'](?=\d)", "", regex=True)
+    )
     for mark, pattern in _GROUPED.items():
         if any(map(pattern.fullmatch, text)):
             text = text.str.replace(mark, "")

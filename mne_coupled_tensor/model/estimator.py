@@ -133,7 +133,9 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
 
     def _report(self) -> None:
         fitted = self._fitted
-        logger.info(f"Decomposed {len(fitted.factors)} blocks in {self.n_iter_} iterations: Fit {self.fit_:.4f}")
+        logger.info(
+            f"Decomposed {len(fitted.factors)} blocks in {self.n_iter_} iterations: Fit {self.fit_:.4f}"
+        )
         if not fitted.converged:
             changes = fitted.history.groupby("stage")["error"].agg(lambda errors: abs(errors.diff().iloc[-1]))
             change = f", with the error still changing by {changes.max():.1e}" if changes.max() > 0 else ""
@@ -220,9 +222,11 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         return {"text/plain": repr(self), "text/html": self._repr_html_()}
 
 
-def fit_study(params: dict[str, Any], study: Study, ties: Ties | None = None) -> Fitted:
-    """Fit a model with these options; to given ties, if the study is a resample."""
-    scales = study.channel_scales()
+def fit_study(
+    params: dict[str, Any], study: Study, ties: Ties | None = None, scales: Array | None = None
+) -> Fitted:
+    """Fit a model with these options; with given ties and scales, if the study is a resample."""
+    scales = study.channel_scales() if scales is None else scales
     with managed_threads():
         ties = ties or as_ties(params["n_components"], params["n_common"], study)
         settings = as_settings(params, study, ties, scales)

@@ -1,7 +1,7 @@
 """A fitted model's numbers with their labels, and the tables that they make."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ class Fitted:
     ties: Ties
     weights: Any  # (block, component), or a list of arrays if the ranks differ.
     factors: list[list[Array]]
+    observed: list[Array]  # For each mode, (block, row).
     explained: Array  # (block, component): each term's squared norm over the block's.
     importance: Array
     scales: Array | None  # What each channel was divided by, if the types are mixed.
@@ -50,6 +51,7 @@ class Fitted:
             ties,
             stack_if_even(weights),
             factors,
+            blocks.observed,
             result.solution.energy,
             np.ones(len(blocks)) if equal else (blocks.norms / blocks.norms.max()) ** 2,
             scales,
@@ -92,7 +94,9 @@ class Fitted:
         if not wanted or set(wanted) - set(numbers):
             kind = "common components" if block is None else f"components of {self.labels.names[position]}"
             remedy = " Pass block= to see a block's individual components." * (block is None)
-            raise ValueError(f"picks is {picks!r}, but the {kind} are: {listing(numbers, 50) or 'none'}.{remedy}")
+            raise ValueError(
+                f"picks is {picks!r}, but the {kind} are: {listing(numbers, 50) or 'none'}.{remedy}"
+            )
         return [family for number in wanted for family in families if family.component == number]
 
     def columns(self, family: Family, mode: int) -> Array:
@@ -130,7 +134,9 @@ class Fitted:
             for block in blocks:
                 own = [u[:, component] for mode, u in enumerate(self.factors[block]) if mode not in shared]
                 n_rows = np.prod([np.isfinite(column).sum() for column in own], dtype=float)
-                rows.append((block, component, self.weights[block][component] / np.sqrt(n_rows), family in common))
+                rows.append(
+                    (block, component, self.weights[block][component] / np.sqrt(n_rows), family in common)
+                )
         table = pd.DataFrame(rows, columns=["block", "component", "weight", "common"])
         return table.sort_values(["block", "component"], ignore_index=True)
 
@@ -148,7 +154,11 @@ class Fitted:
         labels, rows = self.labels, []
         axes: dict[str, Any] = {f"peak_{mode}": None for mode in range(self.order)}
         if labels.info is not None:
-            axes = {"peak_channel": labels.info.ch_names, "peak_freq": labels.freqs, "peak_time": labels.times}
+            axes = {
+                "peak_channel": labels.info.ch_names,
+                "peak_freq": labels.freqs,
+                "peak_time": labels.times,
+            }
         for family in families:
             shared, row = self.ties.modes_of(*family), {}
             for mode, (name, values) in enumerate(axes.items()):
@@ -156,7 +166,9 @@ class Fitted:
                 has_peak = mode in shared or not (labels.continuous and name == "peak_time")
                 row[name] = np.nan if not has_peak else peak if values is None else values[peak]
             names = ", ".join(self.mode_names[mode] for mode in shared) if len(family.blocks) > 1 else ""
-            rows.append(row | {"explained": self.share(family), "shared": names, "n_blocks": len(family.blocks)})
+            rows.append(
+                row | {"explained": self.share(family), "shared": names, "n_blocks": len(family.blocks)}
+            )
         index = pd.Index([family.component for family in families], name="component", dtype=int)
         return pd.DataFrame(rows, index, [*axes, "explained", "shared", "n_blocks"])
 
@@ -165,10 +177,6 @@ class Fitted:
         below = np.median(self.block_fit) - self.block_fit
         limit = max(3 * 1.4826 * np.median(np.abs(below)), 0.01)
         return pd.DataFrame({"name": self.labels.names, "fit": self.block_fit, "outlier": below > limit})
-
-    def without_labels(self) -> "Fitted":
-        """Drop what is costly to send back from a worker, and that the caller has anyway."""
-        return replace(self, labels=Labels(self.labels.metadata[["subject", "condition"]], []))
 
 
 def stack_if_even(weights: list[Array]) -> Any:

@@ -52,7 +52,10 @@ class Study:
         elif len(tensors) and all(isinstance(part, GroupTensors) for part in tensors):
             study = cls._joined(tensors)
         else:
-            arrays = [np.ma.filled(block, np.nan) if np.ma.is_masked(block) else np.asarray(block) for block in tensors]
+            arrays = [
+                np.ma.filled(block, np.nan) if np.ma.is_masked(block) else np.asarray(block)
+                for block in tensors
+            ]
             metadata = pd.DataFrame({"subject": [f"block {position}" for position in range(len(arrays))]})
             study = cls(arrays, Labels(complete_metadata(metadata, len(arrays)), [[] for _ in arrays]))
         if not study.blocks:
@@ -105,11 +108,14 @@ class Study:
         by_type = pd.DataFrame(squares).T.groupby(types).mean().median(axis=1)
         return np.sqrt(by_type.where(by_type > 0, 1.0)[types].to_numpy())
 
+    def rescaled(self, scales: Array | None) -> Sequence[Block]:
+        """Return the blocks as the solver sees them."""
+        return self.blocks if scales is None else [_Rescaled(block, scales) for block in self.blocks]
+
     def inspect(self, scales: Array | None, n_jobs: int | None) -> Blocks:
-        """Check the blocks, as the solver will see them."""
+        """Check the blocks."""
         on_disk = not all(isinstance(block, np.ndarray) for block in self.blocks)
-        blocks = self.blocks if scales is None else [_Rescaled(block, scales) for block in self.blocks]
-        return Blocks.inspect(blocks, self.names, on_disk, n_jobs)
+        return Blocks.inspect(self.rescaled(scales), self.names, on_disk, n_jobs)
 
 
 def channel_rows(new: Labels, trained: Labels) -> Array | None:

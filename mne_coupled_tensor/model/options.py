@@ -78,7 +78,9 @@ def _expand(coupling: Coupling, study: Study, order: int) -> list[tuple[int, lis
     if coupling.by is None:
         return [(count, modes, blocks.tolist())]
     values = study.labels.column(coupling.by)[blocks]
-    return [(count, modes, own.index.tolist()) for _, own in values.groupby(values, sort=False, observed=True)]
+    return [
+        (count, modes, own.index.tolist()) for _, own in values.groupby(values, sort=False, observed=True)
+    ]
 
 
 def _check_sizes(study: Study, mode: int, blocks: Sequence[int]) -> None:
@@ -120,7 +122,9 @@ def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Arr
 
 
 def _explicit_start(init: Any, study: Study, ties: Ties, scales: Array | None) -> Model:
-    if not (isinstance(init, tuple | list) and len(init) == 2 and all(len(p) == len(study.blocks) for p in init)):
+    if not (
+        isinstance(init, tuple | list) and len(init) == 2 and all(len(p) == len(study.blocks) for p in init)
+    ):
         raise ValueError(
             "init must be 'auto', 'random', 'matched', or (weights, factors) with an entry for each block, as "
             "in (model.weights_, model.factors_)."
@@ -129,7 +133,9 @@ def _explicit_start(init: Any, study: Study, ties: Ties, scales: Array | None) -
     factors = [[np.array(factor, float) for factor in own] for own in init[1]]
     for own_weights, own, block, rank, name in zip(weights, factors, study.blocks, ties.ranks, study.names):
         shapes = [(int(rank),), *((size, int(rank)) for size in block.shape)]
-        if [part.shape for part in (own_weights, *own)] != shapes or any((u < 0).any() for u in (own_weights, *own)):
+        if [part.shape for part in (own_weights, *own)] != shapes or any(
+            (u < 0).any() for u in (own_weights, *own)
+        ):
             raise ValueError(f"init needs nonnegative weights and factors of the shapes {shapes} for {name}.")
         if scales is not None:
             own[0] /= scales[:, None]

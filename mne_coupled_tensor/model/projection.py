@@ -56,7 +56,9 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
     rank = int(np.median(fitted.ties.ranks).round())
     template = _Template(given, max(rank, len(components)), rows, fitted.scales, trained.continuous)
     with managed_threads():
-        jobs = map_jobs(partial(_weights, template), list(zip(study.blocks, study.names)), n_jobs, "Transforming")
+        jobs = map_jobs(
+            partial(_weights, template), list(zip(study.blocks, study.names)), n_jobs, "Transforming"
+        )
         return np.array(list(jobs)) / sizes
 
 
@@ -70,8 +72,12 @@ def _weights(template: _Template, named: tuple[Block, str]) -> Array:
         tail = np.full((*values.shape[:-1], max(length - values.shape[-1], 0)), np.nan)
         values = np.concatenate([values[..., :length], tail], -1)
     shape = tuple(columns.shape[1] for columns in given)
-    if values.ndim != len(shape) or any(f and own != size for f, own, size in zip(fixed, values.shape, shape)):
-        raise ValueError(f"The shape of {name} is {values.shape}, but the model's is {shape}. Make them agree.")
+    if values.ndim != len(shape) or any(
+        f and own != size for f, own, size in zip(fixed, values.shape, shape)
+    ):
+        raise ValueError(
+            f"The shape of {name} is {values.shape}, but the model's is {shape}. Make them agree."
+        )
     if template.scales is not None:
         values = values / template.scales[:, None, None]
     weights, factors = project(values, name, given, template.rank)
@@ -79,6 +85,8 @@ def _weights(template: _Template, named: tuple[Block, str]) -> Array:
     for mode, (columns, factor, size) in enumerate(zip(given, factors, shape)):
         is_own, own = np.isnan(columns).all(1), factor[: len(columns)]
         # An individual column has unit norm in the data's units, and is taken to the training length.
-        norms = np.sqrt(np.nansum((own * (template.scales if mode == 0 and template.scales is not None else 1)) ** 2, 1))
+        norms = np.sqrt(
+            np.nansum((own * (template.scales if mode == 0 and template.scales is not None else 1)) ** 2, 1)
+        )
         weights = weights * np.where(is_own, norms * np.sqrt(size / np.isfinite(own).sum(1)), 1)
     return weights

@@ -117,7 +117,9 @@ class Results:
             block's metadata. A weight is divided by the root of the length of each individual column, so
             that recordings of different lengths compare.
         """
-        return self._fitted.weight_table().join(self.metadata_.reset_index(drop=True), on="block", rsuffix="_table")
+        return self._fitted.weight_table().join(
+            self.metadata_.reset_index(drop=True), on="block", rsuffix="_table"
+        )
 
     def reconstruct(self, block: int | str, components: Any = None) -> Array:
         """Return the model of a block.
@@ -135,8 +137,12 @@ class Results:
             Shaped like the block. A missing slice is filled in where other blocks give its columns.
         """
         position = self._fitted.labels.find(block)
-        chosen = [] if np.size(components) == 0 else [f.component for f in self._fitted.pick(components, position)]
-        return rebuild(self.weights_[position][chosen], [factor[:, chosen] for factor in self.factors_[position]])
+        chosen = (
+            [] if np.size(components) == 0 else [f.component for f in self._fitted.pick(components, position)]
+        )
+        return rebuild(
+            self.weights_[position][chosen], [factor[:, chosen] for factor in self.factors_[position]]
+        )
 
     def to_tfr(self, block: int | str, components: Any = None) -> Any:
         """Return the model of a block as one of MNE's TFR objects.
@@ -256,7 +262,9 @@ class Results:
         from ..viz.components import plot_properties
 
         if stability is not None and not stability.bands:
-            raise ValueError("Only the bootstrap gives bands. Use assess_stability(..., resample='bootstrap').")
+            raise ValueError(
+                "Only the bootstrap gives bands. Use assess_stability(..., resample='bootstrap')."
+            )
         families = self._fitted.pick(slice(5) if picks is None else picks, block)
         views, label = component_views(self._fitted, families, by, test, stability and stability.bands)
         return plot_properties(views, space_of(self._fitted.labels), label, axes, show)

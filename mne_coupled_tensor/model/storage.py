@@ -50,6 +50,7 @@ def write_model(fname: FilePath, params: dict[str, Any], fitted: Fitted, overwri
         arrays = {name: getattr(fitted, name) for name in _ARRAYS}
         arrays |= {"ranks": fitted.ties.ranks, "leaders": fitted.ties.leaders}
         arrays["shapes"] = np.array([[len(factor) for factor in own] for own in fitted.factors])
+        arrays["observed"] = np.hstack(fitted.observed).astype(np.uint8)
         arrays["weights"] = np.concatenate(list(fitted.weights))
         arrays["factors"] = np.concatenate([factor.ravel() for own in fitted.factors for factor in own])
         for name, values in (arrays | ({} if fitted.scales is None else {"scales": fitted.scales})).items():
@@ -66,6 +67,7 @@ def load_model(fname: FilePath) -> tuple[dict[str, Any], Fitted]:
             ties=Ties(ranks, file["leaders"][()]),
             weights=stack_if_even(np.split(file["weights"][()], ranks.cumsum()[:-1])),
             factors=[[next(pieces).reshape(size, -1) for size in shape] for shape in shapes],
+            observed=np.hsplit(file["observed"][()].astype(bool), shapes.max(0).cumsum()[:-1]),
             scales=file["scales"][()] if "scales" in file else None,
             history=read_frame(file, "history"),
             converged=outcome["converged"],

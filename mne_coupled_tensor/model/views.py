@@ -11,7 +11,10 @@ from ..tensors.labels import Labels
 from ..viz.records import Component, Space
 from .fitted import Fitted
 
-_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6)) | {"mag": ("fT", 1e15), "grad": ("(fT/cm)", 1e13)}
+_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6)) | {
+    "mag": ("fT", 1e15),
+    "grad": ("(fT/cm)", 1e13),
+}
 _MOST_LEVELS = 8
 
 
@@ -26,10 +29,19 @@ def weight_unit(labels: Labels) -> tuple[str, float]:
     params, types = labels.params, [] if labels.info is None else labels.info.get_channel_types(unique=True)
     if params.get("baseline") or params.get("output") == "itc":
         return f"Weight ({'ratio' if params.get('baseline') else 'ITC'})", 1.0
-    if len(types) > 1 or not set(types) & set(_UNITS) or not params.get("output") or params.get("method") == "precomputed":
+    if (
+        len(types) > 1
+        or not set(types) & set(_UNITS)
+        or not params.get("output")
+        or params.get("method") == "precomputed"
+    ):
         return "Weight (a.u.)", np.nan
     unit, factor = _UNITS[types[0]]
-    return (f"Weight ({unit}²/Hz)", factor**2) if params["output"] == "power" else (f"Weight ({unit}/√Hz)", factor)
+    return (
+        (f"Weight ({unit}²/Hz)", factor**2)
+        if params["output"] == "power"
+        else (f"Weight ({unit}/√Hz)", factor)
+    )
 
 
 def _grouping(labels: Labels, by: Any) -> list[str]:
@@ -53,7 +65,9 @@ def _levels(labels: Labels, by: list[str]) -> pd.DataFrame:
         return table.assign(level=columns[0].astype(float))
     sortable = [column.dtype.kind in "fiub" or column.dtype == "category" for column in columns]
     codes = [pd.factorize(c, sort=sort, use_na_sentinel=False)[0] for c, sort in zip(columns, sortable)]
-    words = [["n/a" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in c] for c in columns]
+    words = [
+        ["n/a" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in c] for c in columns
+    ]
     names = np.array(["\n".join(parts) for parts in zip(*words)])
     return table.assign(level=pd.Categorical(names, pd.unique(names[np.lexsort(codes[::-1])])), hue=codes[0])
 
@@ -77,16 +91,22 @@ def component_views(
         component, blocks = family.component, list(family.blocks)
         # A test is drawn over the blocks that it compared.
         shown = [block for block in blocks if block in tested.get("blocks", blocks)]
-        result = test.loc[component].copy() if test is not None and component in test.index and shown else None
+        result = (
+            test.loc[component].copy() if test is not None and component in test.index and shown else None
+        )
         if result is not None:
             result["p_name"] = "corrected " if tested.get("correction", True) else ""
         own = levels.loc[shown or blocks].assign(weight=weights[component] * factor)
-        points = own.groupby(["subject", "level", "hue"], observed=True, sort=False)["weight"].mean().reset_index()
+        points = (
+            own.groupby(["subject", "level", "hue"], observed=True, sort=False)["weight"].mean().reset_index()
+        )
         if points["level"].dtype == "category":
             points["level"] = points["level"].cat.remove_unused_categories()
         points.attrs["by"] = ", ".join(grouping)
         whose = names[blocks[0]] if len(blocks) == 1 else f"{len(blocks)} blocks"
-        title = f"Component {component} ({fitted.share(family):.1%})" + f"\n{whose}" * (len(blocks) < len(names))
+        title = f"Component {component} ({fitted.share(family):.1%})" + f"\n{whose}" * (
+            len(blocks) < len(names)
+        )
         columns = [fitted.columns(family, mode) for mode in range(fitted.order)]
         own_bands = (bands or {}).get(fitted.common.index(family), {}) if family in fitted.common else {}
         views.append(Component(title, columns, [names[block] for block in blocks], points, own_bands, result))

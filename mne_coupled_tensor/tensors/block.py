@@ -76,7 +76,9 @@ def _at(positions: Array, n_samples: int, evaluate: Callable[[Array], Array]) ->
     lower, upper = np.floor(positions).astype(int), np.ceil(positions).astype(int)
     samples, inverse = np.unique(np.r_[lower, upper], return_inverse=True)
     values, share = evaluate(samples), positions - lower
-    return np.asarray(values[..., inverse[: len(lower)]] * (1 - share) + values[..., inverse[len(lower) :]] * share)
+    return np.asarray(
+        values[..., inverse[: len(lower)]] * (1 - share) + values[..., inverse[len(lower) :]] * share
+    )
 
 
 def _check_signals(signals: Array, plan: Plan, alignment: Alignment) -> set[str]:
@@ -98,11 +100,15 @@ def _remark_flat(flat: set[str], alignment: Alignment, remarks: dict[str, list[s
         remarks["flat"] = sorted(flat)
 
 
-def _epoched(recording: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]) -> Array:
+def _epoched(
+    recording: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
+) -> Array:
     assert plan.method is not None
     options, sfreq = plan.options, recording.info["sfreq"]
     # Longer epochs are cut first, or their edges would be less affected than everyone else's.
-    inside = np.flatnonzero(np.abs(recording.times - np.mean(plan.span)) <= np.ptp(plan.span) / 2 + 0.5 / sfreq)
+    inside = np.flatnonzero(
+        np.abs(recording.times - np.mean(plan.span)) <= np.ptp(plan.span) / 2 + 0.5 / sfreq
+    )
     signals = recording.data[None] if isinstance(recording, mne.Evoked) else recording.get_data(copy=False)
     signals = signals[..., inside[0] : inside[-1] + 1]
     if np.iscomplexobj(signals):
@@ -117,14 +123,18 @@ def _epoched(recording: Any, plan: Plan, alignment: Alignment, frames: Array, re
         remarks["offset"] = []
     signals, kernels, itc = alignment.apply(signals), plan.method.kernels(sfreq), options.output == "itc"
     positions = (frames - recording.times[inside[0]]) * sfreq
-    return _at(positions, len(inside), lambda samples: time_frequency(signals, kernels, samples, itc, options.pad))
+    return _at(
+        positions, len(inside), lambda samples: time_frequency(signals, kernels, samples, itc, options.pad)
+    )
 
 
 def _annotations(recording: Any) -> list[Annotation]:
     if not isinstance(recording, mne.io.BaseRaw):
         return []
     own = recording.annotations
-    return list(zip((own.onset - recording.first_time).tolist(), own.duration.tolist(), map(str, own.description)))
+    return list(
+        zip((own.onset - recording.first_time).tolist(), own.duration.tolist(), map(str, own.description))
+    )
 
 
 def _good_spans(raw: mne.io.BaseRaw) -> Iterator[tuple[int, int]]:
@@ -141,7 +151,9 @@ def _good_spans(raw: mne.io.BaseRaw) -> Iterator[tuple[int, int]]:
         start = max(start, last)
 
 
-def _continuous(raw: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]) -> Array:
+def _continuous(
+    raw: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
+) -> Array:
     """Transform each good span on its own, so that nothing outside it can reach a frame."""
     assert plan.method is not None
     kernels = plan.method.kernels(raw.info["sfreq"])
@@ -149,18 +161,24 @@ def _continuous(raw: Any, plan: Plan, alignment: Alignment, frames: Array, remar
     positions = np.minimum((frames * raw.info["sfreq"]).round().astype(int), raw.n_times - 1)
     result, flat = np.full((len(alignment.rows), len(kernels), len(frames)), np.nan), []
     for start, stop in _good_spans(raw):
-        clear = ((positions - before >= start) | (start == 0)) & ((positions + after < stop) | (stop == raw.n_times))
+        clear = ((positions - before >= start) | (start == 0)) & (
+            (positions + after < stop) | (stop == raw.n_times)
+        )
         if clear.any():
             signals = raw.get_data(alignment.sources, start, stop)[None]
             flat.append(_check_signals(signals, plan, alignment))
             signals = alignment.apply(signals - signals.mean(-1, keepdims=True))
-            result[..., clear] = time_frequency(signals, kernels, positions[clear] - start, False, plan.options.pad)
+            result[..., clear] = time_frequency(
+                signals, kernels, positions[clear] - start, False, plan.options.pad
+            )
     if flat:
         _remark_flat(set.intersection(*flat), alignment, remarks)
     return result
 
 
-def _precomputed(tfr: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]) -> Array:
+def _precomputed(
+    tfr: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
+) -> Array:
     options, has_trials = plan.options, isinstance(tfr, EpochsTFR)
     values = tfr.data if has_trials else tfr.data[None]
     if values.ndim > 4:

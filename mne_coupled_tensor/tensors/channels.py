@@ -38,7 +38,9 @@ def channel_keys(names: Sequence[str], types: Sequence[str]) -> list[str]:
     parts = [re.fullmatch(r"(?:EEG[-_:]?)?(.+?)(?:[-_:]([^-_:]+))?", name) for name in plain]
     suffixes = Counter(part[2] for part, kind in zip(parts, types) if part and kind == "eeg")
     # What follows most names is their reference; what follows one is the other end of a bipolar channel.
-    references = _REFERENCES | {end for end, count in suffixes.items() if count > max(suffixes.total() / 2, 2)}
+    references = _REFERENCES | {
+        end for end, count in suffixes.items() if count > max(suffixes.total() / 2, 2)
+    }
     keys = []
     for name, part, kind in zip(plain, parts, types):
         if part and kind in ("eeg", "csd"):
@@ -137,7 +139,9 @@ def _placed(info: mne.Info, keys: list[str], montage: mne.channels.DigMontage) -
     spelled = dict(zip(channel_keys(montage.ch_names, ["eeg"] * len(montage.ch_names)), montage.ch_names))
     spelled |= {name.upper(): name for name in montage.ch_names}
     renamed = [{**channel, "ch_name": spelled.get(key, key)} for channel, key in zip(info["chs"], keys)]
-    placed = bare_info(renamed, info["sfreq"], info).set_montage(montage, on_missing="ignore", verbose="error")
+    placed = bare_info(renamed, info["sfreq"], info).set_montage(
+        montage, on_missing="ignore", verbose="error"
+    )
     channels = [
         {**new, "ch_name": old["ch_name"]} if _is_placed(new) else old
         for new, old in zip(placed["chs"], info["chs"])
@@ -188,7 +192,9 @@ def common_channels(
     if dropped := [channel["ch_name"] for key, channel in channels.items() if key not in kept]:
         logger.info(f"Dropping from everyone, as bad or absent in someone: {listing(dropped, 400)}")
     if placed := list(dict.fromkeys(name for own, name in zip(sensors, names) if own.from_template)):
-        logger.info(f"Using the 10-05 template montage's positions, by channel name, for {listing(placed, 3)}")
+        logger.info(
+            f"Using the 10-05 template montage's positions, by channel name, for {listing(placed, 3)}"
+        )
     like = next((own.info for own in sensors if own.info["dig"]), sensors[0].info)
     return bare_info([channels[key] for key in kept], like["sfreq"], like), kept
 
@@ -233,7 +239,9 @@ class Alignment:
         channels = [{**own_channels.get(key, ch), "ch_name": key} for key, ch in zip(keys, info["chs"])]
         weights = _interpolation(channels, lacking, own, info)
         done = [n for n in lacking if weights[n].any()]
-        return cls(sources, targets, done, weights[np.ix_(done, targets)], [n for n in lacking if n not in done])
+        return cls(
+            sources, targets, done, weights[np.ix_(done, targets)], [n for n in lacking if n not in done]
+        )
 
     @property
     def rows(self) -> list[int]:

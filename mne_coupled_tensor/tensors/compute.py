@@ -193,7 +193,9 @@ def _survey(options: Options, with_fingerprints: bool, source: Source) -> _Surve
         item = source.load()
         survey = _Survey(source.subject, source.name, [], [], offered_conditions(item))
         for condition, recording in source.split(item, options.conditions):
-            survey.headers.append(_header(block_name(source.subject, condition), condition, recording, options))
+            survey.headers.append(
+                _header(block_name(source.subject, condition), condition, recording, options)
+            )
             if with_fingerprints:
                 survey.fingerprints.append(fingerprint(recording))
     return survey
@@ -242,7 +244,11 @@ def _attempt(function: Callable[[T], R], item: T) -> R | Exception:
 
 
 def _for_each(
-    function: Callable[[T], R], items: Sequence[T], n_jobs: int | None, title: str, failures: list[Exception] | None
+    function: Callable[[T], R],
+    items: Sequence[T],
+    n_jobs: int | None,
+    title: str,
+    failures: list[Exception] | None,
 ) -> list[R]:
     """Map over the sources. Given a list for the failures, go on with the others after one."""
     if failures is None:
@@ -254,7 +260,9 @@ def _for_each(
 
 def _raise_failures(failures: list[Exception] | None, folder: Path | None) -> None:
     if failures:
-        message = " ".join(map(str, failures[:10])) + (f" ({len(failures)} failed in all.)" * (len(failures) > 10))
+        message = " ".join(map(str, failures[:10])) + (
+            f" ({len(failures)} failed in all.)" * (len(failures) > 10)
+        )
         kind = OSError if isinstance(failures[0], OSError) else ValueError
         raise kind(f"{message} The finished blocks are kept in {folder} for the next run.") from failures[0]
 
@@ -275,7 +283,9 @@ def _with_data(surveys: list[_Survey], subjects: list[str], options: Options) ->
     with_data = {subject for subject, _ in found}
     if empty := [subject for subject in subjects if subject not in with_data]:
         warn(f"Leaving out {listing(empty)}: no epochs are left, or none of the chosen conditions.")
-    expected = options.conditions or [name for name in names if 2 * sum(c == name for _, c in found) > len(with_data)]
+    expected = options.conditions or [
+        name for name in names if 2 * sum(c == name for _, c in found) > len(with_data)
+    ]
     lacking = [block_name(s, c) for s in subjects for c in expected if s in with_data and (s, c) not in found]
     if lacking and POOLED not in names:
         warn(f"There is no data, and so no block, for {listing(lacking)}.")
@@ -286,7 +296,9 @@ def _check_size(plan: Plan, headers: Sequence[Header], folder: Path | None) -> N
     lengths = [int(plan.kept[: plan.n_frames(header.span[1], header.sfreq)].sum()) for header in headers]
     per_frame = len(plan.keys) * len(plan.freqs)
     # One block at a time is also held in double precision, twice.
-    n_bytes = per_frame * (16 * max(lengths) + np.dtype(plan.dtype).itemsize * sum(lengths) * (folder is None))
+    n_bytes = per_frame * (
+        16 * max(lengths) + np.dtype(plan.dtype).itemsize * sum(lengths) * (folder is None)
+    )
     check_memory(
         n_bytes,
         f"{len(headers)} blocks of {len(plan.keys)} channels, {len(plan.freqs)} frequencies and up to "

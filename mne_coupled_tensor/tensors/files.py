@@ -75,7 +75,9 @@ def name_files(paths: Sequence[Path], known: Collection[str]) -> dict[str, Any]:
     everywhere = set.intersection(*(set(words) for own in files.values() for words, _ in own))
     named = {}
     for subject, own in files.items():
-        conditions = ["_".join(w.removeprefix("task-") for w in words if w not in everywhere) for words, _ in own]
+        conditions = [
+            "_".join(w.removeprefix("task-") for w in words if w not in everywhere) for words, _ in own
+        ]
         if len(set(conditions)) < len(own):
             raise ValueError(
                 f"The files {listing(path for _, path in own)} all seem to be the same recording of "
@@ -98,7 +100,9 @@ def find_bids(root: Path) -> dict[str, dict[str, Any]]:
     found = mne_bids.find_matching_paths(
         root.resolve(), datatypes=kinds, suffixes=kinds, extensions=_BIDS_FORMATS, ignore_nosub=True
     )
-    found = [path for path in found if path.subject != "emptyroom" and path.task and path.split in (None, "01")]
+    found = [
+        path for path in found if path.subject != "emptyroom" and path.task and path.split in (None, "01")
+    ]
     if not found:
         raise ValueError(f"Found no EEG, MEG or iEEG recording under {root}. Check that the data is there.")
     kind = min({path.datatype for path in found}, key=kinds.index)

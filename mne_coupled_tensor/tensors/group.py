@@ -82,7 +82,11 @@ class GroupTensors:
         2
         """
         check_option("output", output, (None, "power", "amplitude", "itc"))
-        blocks, freqs, times = [np.asarray(block) for block in data], np.array(freqs, float), np.array(times, float)
+        blocks, freqs, times = (
+            [np.asarray(block) for block in data],
+            np.array(freqs, float),
+            np.array(times, float),
+        )
         if not blocks:
             raise ValueError("data is empty. Pass a (channel, frequency, time) array for each block.")
         labels = Labels(complete_metadata(metadata, len(blocks)), [[] for _ in blocks], None, freqs, times)
@@ -96,12 +100,17 @@ class GroupTensors:
                 )
         lengths = {block.shape[2] for block in blocks}
         if len(lengths) == 1 and lengths != {len(times)} and not continuous:
-            raise ValueError(f"The blocks have {min(lengths)} times, but times has {len(times)}. Make them agree.")
+            raise ValueError(
+                f"The blocks have {min(lengths)} times, but times has {len(times)}. Make them agree."
+            )
         if (np.diff(times) <= 0).any() or (np.diff(freqs) <= 0).any():
             raise ValueError("freqs and times must rise. Sort them, and the data with them.")
         rate = (len(times) - 1) / np.ptp(times) if len(times) > 1 else info["sfreq"]
         labels.info = bare_info(info["chs"], rate, info)
-        labels.params = {"continuous": len(lengths) > 1 if continuous is None else continuous, "output": output}
+        labels.params = {
+            "continuous": len(lengths) > 1 if continuous is None else continuous,
+            "output": output,
+        }
         return cls(blocks, labels)
 
     @property

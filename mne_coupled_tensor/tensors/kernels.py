@@ -58,7 +58,9 @@ class Method:
             tapers, shares = hann(round(window * sfreq), sym=False)[None], np.ones(1)
         else:
             length, n_tapers = len(np.arange(0, window, 1 / sfreq)), int(self.time_bandwidth - 1)
-            tapers, shares = mne.time_frequency.dpss_windows(length, self.time_bandwidth / 2, n_tapers, sym=False)
+            tapers, shares = mne.time_frequency.dpss_windows(
+                length, self.time_bandwidth / 2, n_tapers, sym=False
+            )
             tapers = tapers[:, ::-1]
         kernel = tapers * np.exp(-2j * np.pi * freq * np.arange(tapers.shape[1]) / sfreq)
         kernel -= kernel.mean(1, keepdims=True)  # The same as removing each window's mean from the signal.

@@ -24,7 +24,9 @@ def complete_metadata(metadata: pd.DataFrame | None, n_blocks: int) -> pd.DataFr
     """Return a row for each block, with the columns that every study has."""
     table = pd.DataFrame(index=range(n_blocks)) if metadata is None else pd.DataFrame(metadata)
     if len(table) != n_blocks:
-        raise ValueError(f"metadata has {len(table)} rows for {n_blocks} blocks. Give it a row for each block.")
+        raise ValueError(
+            f"metadata has {len(table)} rows for {n_blocks} blocks. Give it a row for each block."
+        )
     table = table.reset_index(drop=table.index.name is None or table.index.name in table)
     numbered = [f"sub-{number:02d}" for number in range(1, n_blocks + 1)]
     defaults = {"subject": table.get("participant_id", numbered), "condition": POOLED, "nave": 1}
@@ -107,7 +109,9 @@ class Labels:
         found = self.select(block)
         if len(found) != 1:
             names = listing(self.names[position] for position in found)
-            raise ValueError(f"{block!r} matches {len(found)} blocks: {names}. Pass a position, or one of these.")
+            raise ValueError(
+                f"{block!r} matches {len(found)} blocks: {names}. Pass a position, or one of these."
+            )
         return int(found[0])
 
     def require_axes(self, what: str) -> None:
@@ -127,7 +131,9 @@ class Labels:
         if self.continuous:
             return mne.time_frequency.RawTFRArray(*arguments, method=method)
         nave = int(row["nave"]) if pd.notna(row["nave"]) else None
-        return mne.time_frequency.AverageTFRArray(*arguments, nave=nave, comment=self.names[block], method=method)
+        return mne.time_frequency.AverageTFRArray(
+            *arguments, nave=nave, comment=self.names[block], method=method
+        )
 
     def describe(self) -> dict[str, str]:
         """Summarise the study for a repr or a report."""
@@ -148,7 +154,9 @@ class Labels:
         write_json(file, "annotations", self.annotations)
         write_json(file, "transform", self.params)
         if self.info is not None:
-            write_json(file, "info", bare_info(self.info["chs"], self.info["sfreq"], self.info).to_json_dict())
+            write_json(
+                file, "info", bare_info(self.info["chs"], self.info["sfreq"], self.info).to_json_dict()
+            )
             write_array(file, "freqs", self.freqs)
             write_array(file, "times", self.times)
 

@@ -52,7 +52,9 @@ class Options:
         users = {"window": ("stft", "multitaper"), "wavelet": ("cwt",), "time_bandwidth": ("multitaper",)}
         for name, methods in users.items():
             if getattr(self, name) is not None and self.method not in methods:
-                raise ValueError(f"{name} is not an option of method={self.method!r}. Use method={methods[0]!r}.")
+                raise ValueError(
+                    f"{name} is not an option of method={self.method!r}. Use method={methods[0]!r}."
+                )
         for name, least in ("window", 0), ("step", 0), ("time_bandwidth", 2 - 1e-9):
             if getattr(self, name) is not None and not least < getattr(self, name) < np.inf:
                 raise ValueError(f"{name} must be above {round(least)}, but it is {getattr(self, name)!r}.")
@@ -63,7 +65,9 @@ class Options:
         if isinstance(self.n_cycles, str):
             check_option("n_cycles", self.n_cycles, ("auto",))
         elif self.method == "stft" or self.window or self.wavelet:
-            raise ValueError("The window or the named wavelet decides the number of cycles. Leave n_cycles out.")
+            raise ValueError(
+                "The window or the named wavelet decides the number of cycles. Leave n_cycles out."
+            )
         if self.baseline is not None and np.shape(self.baseline) != (2,):
             raise ValueError(f"baseline must be (start, stop) in seconds, but it is {self.baseline!r}.")
 
@@ -141,7 +145,9 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
     if options.baseline is not None:
         in_baseline = _within(grid, *options.baseline, sfreq, "baseline")
     used = kept | in_baseline
-    return Plan(options, info, keys, freqs, method, continuous, span, step, grid[used], kept[used], in_baseline[used])
+    return Plan(
+        options, info, keys, freqs, method, continuous, span, step, grid[used], kept[used], in_baseline[used]
+    )
 
 
 def _check_kinds(headers: Sequence[Header], options: Options) -> None:
@@ -200,7 +206,9 @@ def _choose_method(
     elif windowed and is_auto:
         freqs = _default_freqs(headers, 2 / window, min(1 / window, 1.0))
     else:
-        freqs = _default_freqs(headers, (_FEWEST_CYCLES if is_auto else np.max(fixed_cycles)) / cycles_per_hz, 1)
+        freqs = _default_freqs(
+            headers, (_FEWEST_CYCLES if is_auto else np.max(fixed_cycles)) / cycles_per_hz, 1
+        )
     if freqs[-1] >= slowest.sfreq / 2:
         raise ValueError(
             f"{slowest.name} is sampled at {slowest.sfreq:g} Hz, so {freqs[-1]:g} Hz is not below its Nyquist "
@@ -210,7 +218,9 @@ def _choose_method(
     if not is_auto:
         n_cycles = np.array(fixed_cycles, float)
         if n_cycles.shape not in ((), freqs.shape) or not (n_cycles > 0).all():
-            raise ValueError(f"n_cycles must be one positive number, or one for each of the {len(freqs)} freqs.")
+            raise ValueError(
+                f"n_cycles must be one positive number, or one for each of the {len(freqs)} freqs."
+            )
     elif windowed:
         n_cycles = window * freqs
     else:

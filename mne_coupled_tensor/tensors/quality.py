@@ -50,7 +50,9 @@ def _warn_of_dominance(energy: np.ndarray, labels: Labels) -> None:
         shares = own.div(own.sum(axis=1), axis=0)
         loud = shares[shares.max(axis=1) > 0.5]
         if len(loud) and own.shape[1] >= _FEWEST_CHANNELS:
-            found = listing(f"{row.idxmax()} in {subject} ({row.max():.0%})" for subject, row in loud.iterrows())
+            found = listing(
+                f"{row.idxmax()} in {subject} ({row.max():.0%})" for subject, row in loud.iterrows()
+            )
             warn(
                 f"One channel holds most of the energy: {found}. It will take components for itself. If it "
                 "is noisy, or an eye or heart channel, mark it as bad or leave it out with picks."

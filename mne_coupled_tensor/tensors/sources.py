@@ -94,9 +94,13 @@ class Source:
                 return
             conditions = {self.condition: self.condition}
         for name, selector in (conditions or dict(zip(comments, comments))).items():
-            tags = [set(str(one).split("/")) for one in (selector if isinstance(selector, list) else [selector])]
+            tags = [
+                set(str(one).split("/")) for one in (selector if isinstance(selector, list) else [selector])
+            ]
             found = [a for a, comment in zip(averages, comments) if comment == selector]
-            found = found or [a for a, c in zip(averages, comments) if any(t <= set(c.split("/")) for t in tags)]
+            found = found or [
+                a for a, c in zip(averages, comments) if any(t <= set(c.split("/")) for t in tags)
+            ]
             if len(found) > 1:
                 raise ValueError(
                     f"Several averages match the condition {name!r}: their comments are {listing(comments)}. "
@@ -146,7 +150,9 @@ def as_conditions(conditions: Any) -> Conditions:
     return {str(name): str(name) for name in names}
 
 
-def name_recordings(recordings: Any, metadata: pd.DataFrame | FilePath | None) -> tuple[Mapping[Any, Any], Any]:
+def name_recordings(
+    recordings: Any, metadata: pd.DataFrame | FilePath | None
+) -> tuple[Mapping[Any, Any], Any]:
     """Return the recordings by subject, and the participants table, which a BIDS root brings along."""
     if isinstance(recordings, str | PathLike):
         root = Path(recordings).expanduser()
@@ -188,5 +194,7 @@ def as_sources(recordings: Mapping[Any, Any], conditions: Conditions) -> Sequenc
         offered |= own
         sources += [Source(str(subject), name, own[name]) for name in conditions or own if name in own]
     if not sources:
-        raise ValueError(f"No recording has the conditions {listing(conditions or [])}. Use: {listing(offered)}.")
+        raise ValueError(
+            f"No recording has the conditions {listing(conditions or [])}. Use: {listing(offered)}."
+        )
     return sources

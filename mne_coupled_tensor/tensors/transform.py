@@ -51,7 +51,9 @@ class _Band:
             return np.stack([fft.ifft(spectrum * one, overwrite_x=True)[:, ends] for one in spectra], -1)
         windows, parts = sliding_window_view(padded, self.length, axis=1), []
         for some in _slices(len(starts), _WORKSPACE // (len(padded) * self.length)):
-            product = windows[np.arange(len(padded))[:, None], starts[some]].reshape(-1, self.length) @ self.bank
+            product = (
+                windows[np.arange(len(padded))[:, None], starts[some]].reshape(-1, self.length) @ self.bank
+            )
             parts.append(product.reshape(len(padded), -1, product.shape[1]))
         joined = parts[0] if len(parts) == 1 else np.concatenate(parts, 1)
         return joined.view(np.result_type(joined.dtype, np.complex64))
@@ -62,7 +64,9 @@ def _slices(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
-def time_frequency(signals: Array, kernels: Sequence[Array], samples: Array, itc: bool, pad: str | None) -> Array:
+def time_frequency(
+    signals: Array, kernels: Sequence[Array], samples: Array, itc: bool, pad: str | None
+) -> Array:
     """Return (channel, frequency, frame) mean power or ITC of (trial, channel, sample) signals."""
     n_trials, n_channels, n_samples = signals.shape
     dtype = np.float32 if n_trials >= _MANY_TRIALS and not has_offset(signals) else np.float64

@@ -86,7 +86,9 @@ def map_jobs(
 def _through_joblib(function: Callable[[T], R], items: Sequence[T], n_jobs: int | None) -> Iterator[R]:
     level = logger.level
     try:
-        yield from Parallel(n_jobs, return_as="generator")(delayed(_job)(function, item, level) for item in items)
+        yield from Parallel(n_jobs, return_as="generator")(
+            delayed(_job)(function, item, level) for item in items
+        )
     finally:  # Jobs on threads share the logger, and may restore its level out of turn.
         logger.setLevel(level)
 

@@ -1,7 +1,6 @@
 """Figures for ongoing EEG: clusters of components, and time courses beside a stimulus."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -14,18 +13,8 @@ from ..utils.types import Array
 from .components import note_left_out
 from .maps import draw_map, map_width
 from .panels import draw_spectrum, mean_column
-from .records import Space
+from .records import Cluster, Space
 from .style import CMAP, COLORS, finish, grid, plain, styled
-
-
-@dataclass(frozen=True)
-class Cluster:
-    """The (member, row) maps and spectra of a cluster, and the correlations between its members."""
-
-    title: str
-    maps: Array
-    spectra: Array
-    correlations: Array
 
 
 def _say(text: str, axes: Any) -> Figure:

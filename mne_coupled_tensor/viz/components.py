@@ -46,7 +46,9 @@ def _draw_row(axes: Sequence[Axes], component: Component, space: Space, weight_l
 
 
 @styled
-def plot_components(components: Sequence[Component], space: Space, weight_label: str, axes: Any, show: bool) -> Any:
+def plot_components(
+    components: Sequence[Component], space: Space, weight_label: str, axes: Any, show: bool
+) -> Any:
     """Draw a row for each component, on as many figures as it takes."""
     size, figures = _ROWS_PER_FIGURE if axes is None else len(components), []
     widths = np.max([_widths(component, space) for component in components], 0).tolist()
@@ -61,7 +63,9 @@ def plot_components(components: Sequence[Component], space: Space, weight_label:
 
 
 @styled
-def plot_properties(components: Sequence[Component], space: Space, weight_label: str, axes: Any, show: bool) -> Any:
+def plot_properties(
+    components: Sequence[Component], space: Space, weight_label: str, axes: Any, show: bool
+) -> Any:
     """Draw a figure for each component."""
     if axes is not None and len(components) > 1:
         raise ValueError(f"axes can show one component, but {len(components)} are picked. Pick one.")

@@ -37,7 +37,9 @@ def draw_spectrum(ax: Axes, columns: Array, space: Space, band: Array | None = N
     draw_curves(ax, space.freqs, columns, "Frequency (Hz)", band)
 
 
-def draw_time_course(ax: Axes, columns: Array, spectrum: Array, space: Space, band: Array | None = None) -> None:
+def draw_time_course(
+    ax: Axes, columns: Array, spectrum: Array, space: Space, band: Array | None = None
+) -> None:
     """Draw columns of the time mode, and shade the times that the edges affect at the peak frequency."""
     times = space.times
     if space.continuous and len(columns) > 1 and len(times) > 1:

@@ -30,3 +30,13 @@ class Component:
     weights: pd.DataFrame  # A row for each subject and level: subject, level, hue and weight.
     bands: dict[int, Array] = field(default_factory=dict)  # (2, row) limits, by mode.
     test: pd.Series | None = None
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """The (member, row) maps and spectra of a cluster, and the correlations between its members."""
+
+    title: str
+    maps: Array
+    spectra: Array
+    correlations: Array

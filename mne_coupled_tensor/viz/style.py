@@ -58,7 +58,9 @@ def grid(axes: Any, n_rows: int, widths: Sequence[float], height: float) -> tupl
         return plt.subplots(n_rows, len(widths), figsize=size, **options)  # type: ignore[call-overload, no-any-return, unused-ignore]
     given = np.array(axes, object)
     if given.size != n_rows * len(widths) or not all(isinstance(ax, Axes) for ax in given.flat):
-        raise ValueError(f"axes must hold {n_rows} × {len(widths)} Matplotlib axes, but it holds {given.size}.")
+        raise ValueError(
+            f"axes must hold {n_rows} × {len(widths)} Matplotlib axes, but it holds {given.size}."
+        )
     return given.flat[0].figure, given.reshape(n_rows, -1)
 
 

@@ -1,0 +1,21 @@
+"""Core consistency (Bro and Kiers 2003): whether a model's components need each other's columns."""
+
+import numpy as np
+
+from .problem import Problem
+from .solution import Solution
+from .targets import StackedCore, Target
+
+
+def core_consistency(target: Target, problem: Problem, solution: Solution) -> float:
+    """Compare each block's least-squares Tucker core with its diagonal of weights, in percent."""
+    assert isinstance(target.core, StackedCore)
+    assert target.bases is not None
+    misfit, diagonal = 0.0, (np.arange(problem.ties.rank),) * len(solution.factors)
+    for block, (core, weights) in enumerate(zip(target.core.stack, solution.weights)):
+        for factor, basis, observed in zip(solution.factors, target.bases, problem.observed):
+            columns = np.nan_to_num(factor[block % len(factor)]) * observed[block]
+            core = np.tensordot(core, basis[block % len(basis)].T @ np.linalg.pinv(columns, 1e-6), (0, 0))
+        core[diagonal] -= weights
+        misfit += problem.importance[block] * np.square(core).sum()
+    return float(100 * (1 - misfit / (problem.importance @ np.square(solution.weights).sum(1))))

@@ -1,0 +1,135 @@
+"""The paper's rules for the numbers of components and of common components."""
+
+from functools import partial
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..decomposition.blocks import inspect_block
+from ..model.estimator import CoupledNCPD, fit_study
+from ..model.inputs import Study
+from ..model.options import as_mode, default_modes
+from ..utils.checks import check_share
+from ..utils.parallel import map_jobs
+from ..utils.types import Array, Block, Rng, Verbose
+from .spectral import absolute_correlations, spectral_clusters
+
+
+def estimate_n_components(
+    tensors: Any, *, variance: float = 0.99, mode: int | str = 0, n_jobs: int | None = None
+) -> list[int]:
+    """Count, for each block, the principal components that explain a share of its variance.
+
+    The answer depends strongly on the mode. For EEG, prefer `select_n_components`.
+
+    Parameters
+    ----------
+    tensors : GroupTensors | sequence of ndarray
+        The blocks.
+    variance : float
+        The share to explain.
+    mode : int | str
+        The mode whose rows are the variables, each of which is centred. The paper uses the first.
+    n_jobs : int | None
+        How many blocks to work on at once.
+
+    Returns
+    -------
+    list of int
+        What ``n_components`` takes.
+
+    Examples
+    --------
+    >>> from mne_coupled_tensor.datasets import simulate_coupled_tensors
+    >>> blocks, _ = simulate_coupled_tensors(2, (20, 20, 20), 3, snr=None, rng=0)
+    >>> estimate_n_components(blocks, variance=0.9999)
+    [3, 3]
+    """
+    check_share("variance", variance)
+    study = Study.of(tensors)
+    count = partial(_n_principal, variance, as_mode(mode, len(study.blocks[0].shape)))
+    named = list(zip(study.rescaled(study.channel_scales()), study.names))
+    return list(map_jobs(count, named, n_jobs, "Counting"))
+
+
+def _n_principal(variance: float, mode: int, named: tuple[Block, str]) -> int:
+    values = np.asarray(named[0], float)
+    norm, observed = inspect_block(values, named[1])
+    rows = np.moveaxis(values[np.ix_(*observed)] / norm, mode, 0).reshape(observed[mode].sum(), -1)
+    rows = rows - rows.mean(1, keepdims=True)
+    energies = np.linalg.eigvalsh(rows @ rows.T if len(rows) <= rows.shape[1] else rows.T @ rows)[
+        ::-1
+    ].cumsum()
+    return int((energies < (variance - 1e-12) * energies[-1]).sum()) + 1
+
+
+@mne.verbose
+def estimate_n_common(
+    tensors: Any,
+    n_components: Any,
+    *,
+    correlation: float = 0.7,
+    share: float = 0.5,
+    rng: Rng = None,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+) -> tuple[int, ...]:
+    """Count the columns that recur when each block is decomposed alone.
+
+    In each mode, the columns of all blocks are grouped by tensor spectral clustering. The modes in which some
+    recur are then clustered together. A cluster is common in a mode if enough blocks have a member that
+    correlates with its representative.
+
+    Parameters
+    ----------
+    tensors : GroupTensors | sequence of ndarray
+        The blocks.
+    n_components : int | sequence of int
+        The number of components, for all blocks or for each.
+    correlation : float
+        The least correlation with the representative.
+    share : float
+        The least share of the blocks. The paper uses 0.5, and 0.7 for faces.
+    rng : int | numpy.random.Generator | None
+        The seed.
+    n_jobs : int | None
+        How many starts to run at once.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+
+    Returns
+    -------
+    tuple of int
+        What ``n_common`` takes. The time of continuous recordings, and a mode of unequal lengths, get 0.
+
+    Examples
+    --------
+    >>> from mne_coupled_tensor.datasets import simulate_coupled_tensors
+    >>> blocks, _ = simulate_coupled_tensors(8, (40, 40, 40), 4, (2, 2, 0), rng=0)
+    >>> estimate_n_common(blocks, 4, rng=0)
+    (2, 2, 0)
+    """
+    check_share("correlation", correlation)
+    check_share("share", share)
+    study = Study.of(tensors)
+    if len(study.blocks) < 2:
+        raise ValueError("Components can only recur over two or more blocks. Pass more.")
+    fitted = fit_study(CoupledNCPD(n_components, 0, n_init=3, rng=rng, n_jobs=n_jobs).get_params(), study)
+    ranks = fitted.ties.ranks
+    owners, needed = np.repeat(np.arange(len(ranks)), ranks), max(share * len(ranks) - 1e-9, 2)
+    similarities = {
+        mode: absolute_correlations(
+            fitted.comparable(np.hstack([own[mode] for own in fitted.factors]).T, mode)
+        )
+        for mode in default_modes(study)
+        if len({block.shape[mode] for block in study.blocks}) == 1
+    }
+
+    def count(mode: int, clusters: list[Array]) -> int:
+        alike = [items[similarities[mode][items[0], items] >= correlation] for items in clusters]
+        return min(sum(len(set(owners[items])) >= needed for items in alike), int(ranks.min()))
+
+    coupled = [m for m, own in similarities.items() if count(m, spectral_clusters([own], ranks.max()))]
+    clusters = spectral_clusters([similarities[mode] for mode in coupled], ranks.max()) if coupled else []
+    return tuple(count(mode, clusters) if mode in coupled else 0 for mode in range(fitted.order))

@@ -1,0 +1,1 @@
+"""Questions about a model's weights and time courses."""

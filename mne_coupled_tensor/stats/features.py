@@ -1,0 +1,101 @@
+"""Stimulus features, brought to the times of a block's frames."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import signal
+
+from ..io.participants import id_key
+from ..io.tables import read_table, typed
+from ..tensors.labels import Labels
+from ..utils.checks import listing
+from ..utils.types import Array
+
+_TIME_COLUMNS = "time", "times", "onset", "time (s)", "time_s"
+
+
+def _own(value: Any, labels: Labels, block: int, what: str) -> Any:
+    """Take a block's entry from ``{subject: entry}`` or ``{subject: {condition: entry}}``."""
+    for column in "subject", "condition":
+        if isinstance(value, Mapping):
+            wanted = labels.metadata[column].iloc[block]
+            found = [key for key in value if key == wanted] or [
+                k for k in value if id_key(k) == id_key(wanted)
+            ]
+            if len(found) != 1:
+                raise ValueError(
+                    f"{what} needs one entry for the {column} {wanted!r}, but has: {listing(value)}. Add it, or "
+                    "leave those blocks out with query."
+                )
+            value = value[found[0]]
+    return value
+
+
+def as_table(features: Any) -> pd.DataFrame:
+    """Return a column of numbers for each feature."""
+    if isinstance(features, str | PathLike):
+        features = read_table(features).apply(typed)
+        features = features.rename(columns=lambda name: int(name) if name.isdigit() else name)
+    if np.ndim(features) not in (1, 2):
+        raise ValueError("features must have a row for each sample, and a column for each feature.")
+    table = pd.DataFrame(features)
+    table = table.loc[
+        :, [str(n).lower() not in _TIME_COLUMNS and str(n) != "Unnamed: 0" for n in table.columns]
+    ]
+    for name, column in table.items():
+        if column.dtype.kind not in "fiub" or np.isinf(column.astype(float)).any():
+            raise ValueError(f"The feature {name!r} is not all finite numbers. Repair it, or leave it out.")
+    if table.shape[1] > len(table) or table.empty:
+        raise ValueError(
+            f"features has {len(table)} samples of {table.shape[1]} features. It needs a row for each sample: "
+            "transpose it."
+        )
+    return table.astype(float)
+
+
+@dataclass(frozen=True)
+class Stimulus:
+    """Features at a rate and an offset. Each of the three may be a dict by subject."""
+
+    features: Any
+    sfreq: Any
+    tmin: Any
+
+    def at_frames(
+        self, labels: Labels, block: int, times: Array, lags: Array
+    ) -> tuple[list[Any], Array, Array, Array]:
+        """Return the names, the (feature, lag, frame) values, and the frames inside them and free of gaps."""
+        table = as_table(_own(self.features, labels, block, "features"))
+        sfreq, tmin = _own(self.sfreq, labels, block, "sfreq"), _own(self.tmin, labels, block, "tmin")
+        if not sfreq > 0:
+            raise ValueError(f"sfreq must be the features' rate in Hz, but it is {sfreq!r}.")
+        gaps = table.isna().any(axis=1).to_numpy()
+        values = _without_aliases(
+            table.reset_index(drop=True).interpolate(limit_direction="both").to_numpy().T,
+            sfreq,
+            labels.info["sfreq"],
+        )
+        positions, samples = (times - lags[:, None] - tmin) * sfreq, np.arange(len(table))
+        inside = ((positions > -1e-6) & (positions < len(table) - 1 + 1e-6)).all(0)
+        known = (np.interp(positions, samples, gaps.astype(float)) < 1e-6).all(0)
+        return (
+            list(table.columns),
+            np.array([np.interp(positions, samples, row) for row in values]),
+            inside,
+            known,
+        )
+
+
+def _without_aliases(values: Array, sfreq: float, frame_rate: float) -> Array:
+    """Remove what is too fast for the frames, without delay."""
+    if sfreq <= frame_rate * 1.001:
+        return values
+    half = round(10 * sfreq / frame_rate)
+    taps = signal.firwin(2 * half + 1, 0.42 * frame_rate, fs=sfreq)
+    return np.asarray(
+        signal.oaconvolve(np.pad(values, [(0, 0), (half, half)], "reflect"), taps[None], "valid", 1)
+    )
