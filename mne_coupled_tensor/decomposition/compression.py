@@ -12,7 +12,7 @@ from ..utils.types import Array
 from .blocks import Blocks, Chunk
 from .targets import DiagonalCore, StackedCore, Target
 
-_SPARE_DIRECTIONS = 2  # Noise tilts the leading directions; a few more catch what leaks.
+SPARE_DIRECTIONS = 2  # Noise tilts the leading directions; a few more catch what leaks.
 _CP_TOL, _CP_MAX_ITER = 1e-4, 200  # The paper's settings.
 
 
@@ -83,7 +83,7 @@ def tucker(
     a relative norm under ``loss``. Returns the target, and the energy per block that ``loss`` gave up.
     """
     lengths = blocks.shapes.max(0)
-    most = np.minimum(rank + _SPARE_DIRECTIONS, lengths).tolist()
+    most = np.minimum(rank + SPARE_DIRECTIONS, lengths).tolist()
     stages = [_Shrinking(chunk, not blocks.on_disk) for chunk in blocks.chunks(dtype)]
     common, given_up = {}, 0.0
     for mode, count in enumerate(most):
@@ -116,9 +116,7 @@ def tucker(
         given_up += energies[count:rank].sum()
         core, bases[mode] = core.take(range(count), mode + 1), bases[mode][..., :count].copy()
 
-    flat = core.reshape(len(core), -1)
-    lost = np.maximum(1 - np.einsum("si,si->s", flat, flat, dtype=float), 0)
-    return Target(StackedCore(core), np.ones(len(blocks)), bases, lost, np.sqrt(lost)), float(given_up)
+    return Target.of_tucker(core, bases), float(given_up)
 
 
 def _cp_als(block: Array, rank: int, seed: int) -> tuple[list[Array], float, float]:

@@ -163,5 +163,18 @@ class Target:
         assert isinstance(self.core, StackedCore)
         assert self.bases is not None
         bases = [basis[blocks] if len(basis) > 1 else basis for basis in self.bases]
-        lost = np.asarray(self.lost)[blocks]
-        return Target(StackedCore(self.core.stack[blocks]), self.energy[blocks], bases, lost, np.sqrt(lost))
+        return Target.of_tucker(self.core.stack[blocks], bases)
+
+    def narrowed(self, count: int) -> "Target":
+        """Keep the leading directions in each mode of a Tucker target."""
+        assert isinstance(self.core, StackedCore)
+        assert self.bases is not None
+        stack = self.core.stack[:, *[slice(count)] * len(self.bases)].copy()
+        return Target.of_tucker(stack, [basis[..., :count].copy() for basis in self.bases])
+
+    @classmethod
+    def of_tucker(cls, stack: Array, bases: Sequence[Array]) -> "Target":
+        """Wrap the cores of unit-norm blocks in orthonormal bases."""
+        flat = stack.reshape(len(stack), -1)
+        lost = np.maximum(1 - np.einsum("si,si->s", flat, flat, dtype=float), 0)
+        return cls(StackedCore(stack), np.ones(len(stack)), bases, lost, np.sqrt(lost))

@@ -10,6 +10,7 @@ import mne
 import numpy as np
 import pandas as pd
 
+from ..decomposition.compression import SPARE_DIRECTIONS
 from ..decomposition.consistency import core_consistency
 from ..decomposition.coupling import Coupling, Ties
 from ..decomposition.decompose import Settings, pose, run_start, tucker_target
@@ -27,7 +28,7 @@ from ..utils.types import Array, Rng, Verbose
 from .matching import Profiles, best_match
 from .resampling import split_halves
 
-_HALF_STARTS = 2
+_HALF_STARTS, _TOL = 2, 3e-6
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -91,7 +92,9 @@ def select_n_components(
 ) -> OrderSelection:
     """Fit each candidate number of components on one compression, and recommend one.
 
-    RULE
+    The recommendation is the largest candidate at which every component replicates. The subjects are split
+    into halves, each half is fitted, and their components are matched. The weakest match, as the median over
+    the splits, must reach ``threshold``. A component too many fits noise, which the halves do not share.
 
     Parameters
     ----------
@@ -134,7 +137,7 @@ def select_n_components(
         split_halves(study.labels, stratify, generator) for _ in range(check_count("n_splits", n_splits))
     ]
     all_ties = [as_ties(rank, _lowered(n_common, rank), study) for rank in ranks]
-    scales, params = study.channel_scales(), CoupledNCPD(1, n_init=n_init, weighting=weighting).get_params()
+    scales, params = study.channel_scales(), CoupledNCPD(1, n_init=n_init, tol=_TOL, weighting=weighting).get_params()
     settings = as_settings(params, study, all_ties[-1], scales)
     with managed_threads():
         blocks = study.inspect(scales, n_jobs)
@@ -172,7 +175,7 @@ def _assess(
     target: Target, problem: Problem, settings: Settings, splits: list[list[Array]], job: tuple[Ties, int]
 ) -> dict[str, float]:
     ties, rng = job[0], np.random.default_rng(job[1])
-    problem = replace(problem, ties=ties)
+    problem, target = replace(problem, ties=ties), target.narrowed(ties.rank + SPARE_DIRECTIONS)
     shared = ~ties.leaders.any(2)
     if not shared.any():
         raise ValueError("Only common components can be seen to replicate. Pass n_common above 0, or None.")

@@ -127,9 +127,21 @@ def estimate_n_common(
     }
 
     def count(mode: int, clusters: list[Array]) -> int:
-        alike = [items[similarities[mode][items[0], items] >= correlation] for items in clusters]
-        return min(sum(len(set(owners[items])) >= needed for items in alike), int(ranks.min()))
+        found = sum(_n_recurring(similarities[mode] >= correlation, items, owners, needed) for items in clusters)
+        return min(found, int(ranks.min()))
 
     coupled = [m for m, own in similarities.items() if count(m, spectral_clusters([own], ranks.max()))]
     clusters = spectral_clusters([similarities[mode] for mode in coupled], ranks.max()) if coupled else []
     return tuple(count(mode, clusters) if mode in coupled else 0 for mode in range(fitted.order))
+
+
+def _n_recurring(alike: Array, items: Array, owners: Array, needed: float) -> int:
+    """Count a cluster's recurring columns: with many individual ones about, a cluster may hold two."""
+    count = 0
+    while len(items):
+        members = items[alike[items[0], items]]
+        if len(set(owners[members])) >= needed:
+            count, items = count + 1, items[~np.isin(items, members)]
+        else:
+            items = items[1:]
+    return count
