@@ -15,6 +15,8 @@ from .stats.stimulus import correlate_stimulus, plot_stimulus
 from .tensors.compute import compute_tensors
 from .tensors.group import GroupTensors, read_tensors
 
+__version__: str
+
 __all__ = [
     "CoupledNCPD",
     "Coupling",

@@ -64,14 +64,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         with mne.use_log_level("warning" if args.quiet else None), warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: print(f"warning: {message}", file=sys.stderr)
             _check_folder(args)
-            results = (
-                _run(args)
-                if args.command == "run"
-                else _ongoing_demo(args)
-                if args.ongoing
-                else _erp_demo(args)
-            )
-            _write(args.out, *results)
+            analyse = _run if args.command == "run" else _ongoing_demo if args.ongoing else _erp_demo
+            _write(args.out, *analyse(args))
     except (ValueError, TypeError, KeyError, OSError, MemoryError, ImportError) as error:
         message = error.args[0] if isinstance(error, KeyError) else error
         print(f"mne-coupled-tensor: error: {' '.join(str(message).split())}", file=sys.stderr)
@@ -84,10 +78,19 @@ def _check_folder(args: argparse.Namespace) -> None:
     earlier = [path for path in (args.out / _MODEL, args.out / _REPORT) if path.exists()]
     if args.command == "run" and earlier and not args.overwrite:
         raise FileExistsError(f"{earlier[0]} exists. Choose another --out, or pass --overwrite.")
-    if args.command == "demo" and earlier:
-        if not ((args.out / _MODEL).exists() and "simulated" in mct.read_model(args.out / _MODEL).metadata_):
-            raise FileExistsError(f"{earlier[0]} is not from a demo. Choose another --out.")
+    if args.command == "demo" and earlier and not _is_from_demo(args.out / _MODEL):
+        raise FileExistsError(f"{earlier[0]} is not from a demo. Choose another --out.")
     args.out.mkdir(parents=True, exist_ok=True)
+
+
+def _is_from_demo(path: Path) -> bool:
+    return path.exists() and "simulated" in mct.read_model(path).metadata_
+
+
+def _expanded(pattern: str) -> list[Path]:
+    """Expand wildcards, which Windows leaves to the program."""
+    names = [] if Path(pattern).exists() else sorted(glob(pattern))  # noqa: PTH207
+    return [Path(name).expanduser().resolve() for name in names or [pattern]]
 
 
 def _erp_demo(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
@@ -126,13 +129,7 @@ def _run(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
         raise ValueError("--scheduler needs --cache-dir, in a folder that all workers can reach.")
     if args.freqs and not args.freqs[2] > 0:
         raise ValueError("The STEP of --freqs must be above 0.")
-    # Windows leaves wildcards to the program.
-    files = [
-        name
-        for given in args.files
-        for name in ([given] if Path(given).exists() else sorted(glob(given)) or [given])
-    ]
-    paths = [Path(name).expanduser().resolve() for name in files]
+    paths = [path for pattern in args.files for path in _expanded(pattern)]
     recordings, table = name_recordings(paths[0] if len(paths) == 1 else paths, args.participants)
     if args.compare not in (None, "condition"):
         if table is None:
@@ -201,9 +198,8 @@ def _write(folder: Path, model: Any, findings: dict[str, Any]) -> None:
     model.save(folder / _MODEL, overwrite=True)
     for name, table in tables.items():
         if table is None:
-            (folder / f"{name}.tsv").unlink(
-                missing_ok=True
-            )  # It would belong to the model that was replaced.
+            # It would belong to the model that was replaced.
+            (folder / f"{name}.tsv").unlink(missing_ok=True)
         else:
             write_table(table, folder / f"{name}.tsv")
     mct.make_report(model, **findings).save(

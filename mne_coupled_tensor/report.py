@@ -123,13 +123,9 @@ class _Page:
 def _table(table: pd.DataFrame, folded: str | None = None) -> str:
     table = table.reset_index(drop=not any(table.index.names))
     table = table.map(lambda value: listing(value, 20) if isinstance(value, list) else value)
-    options: Any = {
-        "classes": "table table-sm table-striped",
-        "border": 0,
-        "justify": "left",
-        "na_rep": "n/a",
-    }
-    html = f'<div class="table-responsive">{table.to_html(index=False, float_format="{:.3g}".format, **options)}</div>'
+    style = {"classes": "table table-sm table-striped", "border": 0, "justify": "left"}
+    html = table.to_html(index=False, float_format="{:.3g}".format, na_rep="n/a", **style)
+    html = f'<div class="table-responsive">{html}</div>'
     return html if folded is None else f"<details><summary>{folded}</summary>{html}</details>"
 
 

@@ -30,8 +30,8 @@ def _download(url: str, name: str, sha256: str | None, folder: Path) -> Path:
         return Path(pooch.retrieve(url + name, sha256, name, folder))
     except OSError as error:
         raise OSError(
-            f"Could not download {url + name} ({type(error).__name__}). Check the connection, or put the file "
-            f"in a folder named {folder.name!r} under the one that MNE_COUPLED_TENSOR_DATA names."
+            f"Could not download {url + name} ({type(error).__name__}). Check the connection, or put the "
+            f"file in a folder named {folder.name!r} under the one that MNE_COUPLED_TENSOR_DATA names."
         ) from error
 
 
@@ -84,10 +84,8 @@ def fetch_oddball(
     files = _find("oddball", ODDBALL_HASHES, ODDBALL_URL, lambda cache: ODDBALL_HASHES, path, download)
     recordings: dict[str, dict[str, Any]] = {}
     for name, file in files.items():
-        group, condition = (
-            {"ad": "adult", "ch": "child"}[name[:2]],
-            {"sta": "standard", "nov": "novel"}[name[3:6]],
-        )
+        group = {"ad": "adult", "ch": "child"}[name[:2]]
+        condition = {"sta": "standard", "nov": "novel"}[name[3:6]]
         averages = mne.read_epochs_eeglab(file, eog=["IO1", "LO1", "LO2"], verbose="error")
         content = loadmat(file, squeeze_me=True, struct_as_record=False)
         events = content["EEG"].event if "EEG" in content else content["event"]
@@ -145,6 +143,5 @@ def fetch_eegmat(
         return raw.crop(tmax=raw.times[-1] - 2)
 
     recordings = {name: {task: read(files[f"{name}_{n}.edf"]) for task, n in tasks.items()} for name in names}
-    return recordings, read_participants(files["subject-info.csv"], names).loc[names].reset_index(
-        names="subject"
-    )
+    participants = read_participants(files["subject-info.csv"], names)
+    return recordings, participants.loc[names].reset_index(names="subject")

@@ -184,10 +184,8 @@ def simulate_ongoing_study(*, n_subjects: int = 10, duration: float = 300.0, rng
         return np.asarray((values - values.mean(1, keepdims=True)) / values.std(1, keepdims=True))
 
     features = pd.DataFrame(wander(3).T, columns=["loudness", "brightness", "pulse"])
-    freqs, driven = (
-        {"theta": 6.0, "beta": 20.0, "alpha": 10.0, "mu": 13.0},
-        {"theta": "loudness", "beta": "brightness"},
-    )
+    freqs = {"theta": 6.0, "beta": 20.0, "alpha": 10.0, "mu": 13.0}
+    driven = {"theta": "loudness", "beta": "brightness"}
     sites = head.under(["Fz", "C3", "Oz", "C4"])
     own_sites = np.array([np.r_[sites, head.anywhere(1)] for _ in subjects])
     recordings = {}

@@ -29,7 +29,7 @@ def observed_rows(values: Array, name: str) -> list[Array]:
     """Return a mask of the rows that each mode observed, refusing NaN that fills no whole slice."""
     missing = np.isnan(values)
     axes = range(values.ndim)
-    observed = [~missing.all(tuple(other for other in axes if other != axis)) for axis in axes]
+    observed = [np.asarray(~missing.all(tuple(n for n in axes if n != axis))) for axis in axes]
     if not observed[0].any():
         raise ValueError(f"All of {name} is NaN. Leave this block out.")
     n_stray = np.count_nonzero(missing[np.ix_(*observed)])

@@ -109,7 +109,7 @@ def tucker(
             if not shared[mode]:
                 bases[mode][stage.chunk.rows, : basis.shape[1], : basis.shape[2]] = basis
 
-    for mode in np.flatnonzero(np.logical_not(shared)):
+    for mode in np.flatnonzero(np.logical_not(shared)).tolist():
         by_direction = core.reshape(len(core) * prod(core.shape[1 : mode + 1]), core.shape[mode + 1], -1)
         energies = np.einsum("sij,sij->i", by_direction, by_direction) / len(blocks)
         count = _enough(energies, loss)

@@ -152,6 +152,6 @@ def tie(
                 f"n_common asks for {count} common columns, but {names[smallest]} has {ranks[smallest]} "
                 f"components{room}. Lower n_common or raise n_components."
             )
-        columns = np.ix_(modes, free[:count], blocks)
+        columns = np.ix_(np.array(modes), free[:count], np.array(blocks))
         ties.leaders[columns], taken[columns] = min(blocks), True
     return ties

@@ -7,7 +7,6 @@ from time import perf_counter
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import DTypeLike
 
 from ..utils.checks import spawn_seeds
 from ..utils.parallel import map_jobs
@@ -188,14 +187,10 @@ def _stage(name: str, run: Run, ended: float) -> list[tuple[str, float, float]]:
 
 def _errors(blocks: Blocks, problem: Problem, state: State, solution: Solution) -> Array:
     """Return each block's relative error; by subtraction, where cancellation spoils the solver's own."""
-    if state.residuals.min() > 1e4 * _epsilon(problem.dtype):
+    if state.residuals.min() > 1e4 * problem.epsilon:
         return np.asarray(np.sqrt(state.residuals))
     subtract = partial(_subtracted, solution, problem)
     return np.concatenate(list(blocks.map(subtract, blocks.chunks(np.float64), "Measuring")))
-
-
-def _epsilon(dtype: DTypeLike) -> float:
-    return float(np.finfo(np.dtype(dtype)).eps)
 
 
 def _subtracted(solution: Solution, problem: Problem, chunk: Chunk) -> Array:

@@ -93,6 +93,11 @@ class Problem:
     fixed_weights: Array | None = None
     frozen: Array | None = None  # (mode, component): the columns that stay as they start.
 
+    @property
+    def epsilon(self) -> float:
+        """The rounding of the working precision."""
+        return float(np.spacing(np.ones((), self.dtype)))
+
     @cached_property
     def modes(self) -> list[Mode]:
         """The modes of the data."""

@@ -118,7 +118,6 @@ def solve(
     """Sweep until the relative error changes by less than ``tol``, which is the paper's stopping rule."""
     patience = patience or rule.patience
     best, history, n_calm = state, [], 0
-    epsilon = float(np.finfo(np.dtype(problem.dtype)).eps)
     error, started = relative_error(target, state), perf_counter()
     for _ in progress(range(max_iter), title):
         trial = sweep(target, problem, rule, state)
@@ -130,7 +129,7 @@ def solve(
         if state.cost <= best.cost:
             best = state
         # The error is a root of a difference, so rounding hides ever larger changes as it falls.
-        resolution = epsilon / 4 / max(error, epsilon**0.5) if tol else 0
+        resolution = problem.epsilon / 4 / max(error, problem.epsilon**0.5) if tol else 0
         n_calm = n_calm + 1 if abs(error - previous) < max(tol, resolution) else 0
         if n_calm >= patience:
             break

@@ -72,7 +72,7 @@ def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame
     by_condition = (
         "condition" in table and (blocks["condition"] != POOLED).any() and table.index.has_duplicates
     )
-    rows, absent, ambiguous, owners = [], {}, {}, {}
+    rows, absent, ambiguous, owners = [], [], [], {}
     for subject, condition in zip(blocks["subject"], blocks["condition"]):
         matches = keys == id_key(subject)
         if len({id_key(other) for other in ids[matches]}) < len(set(ids[matches])) and subject in ids:
@@ -82,9 +82,9 @@ def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame
             matches &= (table["condition"].map(str) == condition).to_numpy()
         name = f"{subject} ({condition})" if by_condition else subject
         if not matches.any():
-            absent[name] = None
+            absent.append(name)
         elif matches.sum() > 1:
-            ambiguous[name] = None
+            ambiguous.append(name)
         else:
             rows.append(int(matches.argmax()))
             owners[subject, rows[-1]] = rows[-1]
@@ -92,7 +92,9 @@ def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame
     sharing = [subject for (subject, _), row in owners.items() if n_owners[row] > 1]
     faults = {"no row matches": absent, "several rows match": ambiguous, "one row matches both": sharing}
     if any(faults.values()):
-        found = "; ".join(f"{fault} {listing(names)}" for fault, names in faults.items() if names)
+        found = "; ".join(
+            f"{fault} {listing(dict.fromkeys(names))}" for fault, names in faults.items() if names
+        )
         raise ValueError(
             f"In the participants table, {found}. Its ids are {listing(ids, 5)}. Give each subject exactly "
             "one row, or leave the subject out."

@@ -41,8 +41,7 @@ def read_table(fname: FilePath) -> pd.DataFrame:
     # A title leaves columns empty. A header may too, but only that of the row labels.
     required = in_use & ((np.arange(len(in_use)) > 0) | (in_use.sum() == 1))
     first = int((filled[:, required].all(1) & filled.any(1)).argmax())
-    used = filled[first:].any(0)
-    cells = cells.iloc[first:, used]
+    cells = cells.iloc[first:, filled[first:].any(0)]
     header = cells.iloc[0].tolist()
     if all(_NUMBER.fullmatch(cell) for cell in header):
         names = [str(number) for number in range(len(header))]

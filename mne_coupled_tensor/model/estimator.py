@@ -140,8 +140,8 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
             changes = fitted.history.groupby("stage")["error"].agg(lambda errors: abs(errors.diff().iloc[-1]))
             change = f", with the error still changing by {changes.max():.1e}" if changes.max() > 0 else ""
             warn(
-                f"The fit did not converge: it stopped at max_iter={self.max_iter}{change} (tol={self.tol:g}). "
-                "Raise max_iter or tol, or lower n_components.",
+                f"The fit did not converge: it stopped at max_iter={self.max_iter}{change} "
+                f"(tol={self.tol:g}). Raise max_iter or tol, or lower n_components.",
                 ConvergenceWarning,
             )
         if dead := [family.component for family in fitted.common if fitted.share(family) == 0]:
@@ -211,7 +211,7 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         if not self.__sklearn_is_fitted__():
             return str(super().__repr__())
         facts = self._describe()
-        return f"<CoupledNCPD | {'; '.join(f'{k.lower()}: {facts[k]}' for k in ('Components', 'Blocks', 'Fit'))}>"
+        return "<CoupledNCPD | components: {Components}; blocks: {Blocks}; fit: {Fit}>".format(**facts)
 
     def _repr_html_(self) -> str:
         if not self.__sklearn_is_fitted__():

@@ -64,8 +64,8 @@ class Study:
         for position, block in enumerate(study.blocks):
             if len(block.shape) != len(first) or len(first) < 2 or 0 in block.shape:
                 raise ValueError(
-                    f"The shape of {study.names[position]} is {block.shape}, and that of the first is {first}. "
-                    "All blocks need the same number of modes, at least two, and no empty mode."
+                    f"The shape of {study.names[position]} is {block.shape}, and that of the first is "
+                    f"{first}. All blocks need the same number of modes, at least two, and no empty mode."
                 )
         return study
 
@@ -76,8 +76,8 @@ class Study:
             same_grid = np.array_equal(part.freqs, first.freqs) and np.array_equal(part.times, first.times)
             if not (same_grid and part.ch_names == first.ch_names):
                 raise ValueError(
-                    f"The tensors of {part._labels.names[0]} and {first._labels.names[0]} differ in channels, "
-                    "frequencies or times. Compute them in one call of compute_tensors."
+                    f"The tensors of {part._labels.names[0]} and {first._labels.names[0]} differ in "
+                    "channels, frequencies or times. Compute them in one call of compute_tensors."
                 )
         metadata = pd.concat([part.metadata for part in parts], ignore_index=True)
         annotations = [own for part in parts for own in part._labels.annotations]

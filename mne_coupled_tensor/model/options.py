@@ -89,8 +89,8 @@ def _check_sizes(study: Study, mode: int, blocks: Sequence[int]) -> None:
         if size != sizes[0]:
             raise ValueError(
                 f"Mode {mode} is coupled, but its size is {size} in {study.names[block]} and {sizes[0]} in "
-                f"{study.names[blocks[0]]}. Set n_common to 0 for this mode, or give the blocks one size; NaN "
-                "can fill the rows that a block lacks."
+                f"{study.names[blocks[0]]}. Set n_common to 0 for this mode, or give the blocks one size; "
+                "NaN can fill the rows that a block lacks."
             )
 
 
@@ -126,8 +126,8 @@ def _explicit_start(init: Any, study: Study, ties: Ties, scales: Array | None) -
         isinstance(init, tuple | list) and len(init) == 2 and all(len(p) == len(study.blocks) for p in init)
     ):
         raise ValueError(
-            "init must be 'auto', 'random', 'matched', or (weights, factors) with an entry for each block, as "
-            "in (model.weights_, model.factors_)."
+            "init must be 'auto', 'random', 'matched', or (weights, factors) with an entry for each block, "
+            "as in (model.weights_, model.factors_)."
         )
     weights = [np.array(own, float) for own in init[0]]
     factors = [[np.array(factor, float) for factor in own] for own in init[1]]

@@ -51,8 +51,8 @@ def _grouping(labels: Labels, by: Any) -> list[str]:
         return list(by)
     if by != "auto":
         return [by]
-    names = [name for name in labels.metadata if str(name).lower() == "group"][:1] + ["condition"]
-    return [name for name in names if 1 < labels.column(name).nunique() <= _MOST_LEVELS]
+    groups = [name for name in labels.metadata if str(name).lower() == "group"]
+    return [name for name in (*groups[:1], "condition") if 1 < labels.column(name).nunique() <= _MOST_LEVELS]
 
 
 def _levels(labels: Labels, by: list[str]) -> pd.DataFrame:

@@ -144,8 +144,8 @@ def mcc(template: Any, models: Sequence[CoupledNCPD]) -> Array:
         parts = _features(model, profiles)
         if [np.shape(vector) for vector in template] != [part.shape[1:] for part in parts]:
             raise ValueError(
-                f"The template needs vectors of the lengths {[part.shape[1] for part in parts]}: one for each "
-                "mode, and one of weights. Use models of the same tensors."
+                f"The template needs vectors of the lengths {[part.shape[1] for part in parts]}: one for "
+                "each mode, and one of weights. Use models of the same tensors."
             )
         scores.append(
             reduce(
@@ -185,7 +185,7 @@ def cluster_runs(models: Sequence[CoupledNCPD]) -> pd.DataFrame:
     pandas.DataFrame
         By cluster, the steadiest first: ``stability_index`` (the mean similarity within the cluster minus
         that with the others; similarity is the product of the modes' absolute correlations), ``n_members``,
-        ``n_runs``, the ``run`` and ``component`` of its representative, and all its ``members`` as such pairs.
+        ``n_runs``, the ``run`` and ``component`` of its representative, and its ``members`` as such pairs.
     """
     if len(models) < 2:
         raise ValueError("cluster_runs needs two or more models. Fit more, with different rng.")

@@ -137,7 +137,10 @@ def select_n_components(
         split_halves(study.labels, stratify, generator) for _ in range(check_count("n_splits", n_splits))
     ]
     all_ties = [as_ties(rank, _lowered(n_common, rank), study) for rank in ranks]
-    scales, params = study.channel_scales(), CoupledNCPD(1, n_init=n_init, tol=_TOL, weighting=weighting).get_params()
+    scales, params = (
+        study.channel_scales(),
+        CoupledNCPD(1, n_init=n_init, tol=_TOL, weighting=weighting).get_params(),
+    )
     settings = as_settings(params, study, all_ties[-1], scales)
     with managed_threads():
         blocks = study.inspect(scales, n_jobs)
@@ -176,16 +179,18 @@ def _assess(
 ) -> dict[str, float]:
     ties, rng = job[0], np.random.default_rng(job[1])
     problem, target = replace(problem, ties=ties), target.narrowed(ties.rank + SPARE_DIRECTIONS)
-    shared = ~ties.leaders.any(2)
+    shared = np.asarray(~ties.leaders.any(2))
     if not shared.any():
         raise ValueError("Only common components can be seen to replicate. Pass n_common above 0, or None.")
+
+    components = np.flatnonzero(shared.any(0))
 
     def starts(target: Target, problem: Problem, count: int) -> list[Any]:
         states = [run_start(target, problem, settings, seed).state for seed in spawn_seeds(rng, count)]
         return sorted(states, key=lambda state: state.cost)
 
     def profiles(state: Any) -> Profiles:
-        return Profiles([factor[0].astype(float) for factor in state.factors], shared).take(shared.any(0))
+        return Profiles([factor[0].astype(float) for factor in state.factors], shared).take(components)
 
     def matched(first: Any, second: Any) -> Array:
         similarity = profiles(first).similarity(profiles(second))

@@ -58,9 +58,8 @@ def _n_principal(variance: float, mode: int, named: tuple[Block, str]) -> int:
     norm, observed = inspect_block(values, named[1])
     rows = np.moveaxis(values[np.ix_(*observed)] / norm, mode, 0).reshape(observed[mode].sum(), -1)
     rows = rows - rows.mean(1, keepdims=True)
-    energies = np.linalg.eigvalsh(rows @ rows.T if len(rows) <= rows.shape[1] else rows.T @ rows)[
-        ::-1
-    ].cumsum()
+    gram = rows @ rows.T if len(rows) <= rows.shape[1] else rows.T @ rows
+    energies = np.linalg.eigvalsh(gram)[::-1].cumsum()
     return int((energies < (variance - 1e-12) * energies[-1]).sum()) + 1
 
 
@@ -127,7 +126,9 @@ def estimate_n_common(
     }
 
     def count(mode: int, clusters: list[Array]) -> int:
-        found = sum(_n_recurring(similarities[mode] >= correlation, items, owners, needed) for items in clusters)
+        found = sum(
+            _n_recurring(similarities[mode] >= correlation, items, owners, needed) for items in clusters
+        )
         return min(found, int(ranks.min()))
 
     coupled = [m for m, own in similarities.items() if count(m, spectral_clusters([own], ranks.max()))]

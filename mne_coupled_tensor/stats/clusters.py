@@ -88,7 +88,8 @@ class Clusters:
     _settings: dict[str, Any] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Clusters | {len(self.table)} of {len(self.members)} members, {self.table['of_interest'].sum()} of interest>"
+        n_chosen = self.table["of_interest"].sum()
+        return f"<Clusters | {len(self.table)}, from {len(self.members)} members; {n_chosen} of interest>"
 
     def plot(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> Any:
         """Plot each cluster's mean map, its members' spectra, and their correlations.
@@ -149,44 +150,20 @@ def _result(
     """Describe the clusters of members that belong to subjects, or to runs."""
     owners = members[owner].to_numpy()
     groups, scales = tree.ranked(owners), settings["scales"]
-    maps, spectra, clusters, rows = (
-        _means(tree.maps, groups),
-        _means(tree.spectra, groups),
-        np.zeros(len(members), int),
-        [],
-    )
+    maps, spectra = _means(tree.maps, groups), _means(tree.spectra, groups)
+    is_runs = owner == "run"
+    share, cohesion = ("probability", "inter_run_correlation") if is_runs else ("share", "correlation")
+    clusters, rows = np.zeros(len(members), int), []
     for cluster, items in enumerate(groups):
         clusters[items], contributors = cluster, list(pd.unique(owners[items]))
         features = members["features"].iloc[items].explode().dropna().value_counts().index.tolist()
         channel = space.info.ch_names[np.nanargmax(maps[cluster] / (1 if scales is None else scales))]
-        share = len(contributors) / n_owners
+        counts = len(items), len(contributors), len(contributors) / n_owners
         peaks = channel, space.freqs[np.nanargmax(spectra[cluster])]
-        rows.append(
-            (
-                len(items),
-                len(contributors),
-                share,
-                *peaks,
-                tree.cohesion(items, owners),
-                features,
-                contributors,
-            )
-        )
-    share_name, cohesion = (
-        ("share", "correlation") if owner == "subject" else ("probability", "inter_run_correlation")
-    )
-    columns = [
-        "n_members",
-        f"n_{owner}s",
-        share_name,
-        "peak_channel",
-        "peak_freq",
-        cohesion,
-        "features",
-        f"{owner}s",
-    ]
-    table = pd.DataFrame(rows, columns=columns).rename_axis("cluster")
-    table["of_interest"] = (table[share_name] >= settings["min_share"] - 1e-9).astype(bool)
+        rows.append((*counts, *peaks, tree.cohesion(items, owners), features, contributors))
+    columns = "n_members", f"n_{owner}s", share, "peak_channel", "peak_freq", cohesion, "features"
+    table = pd.DataFrame(rows, columns=[*columns, f"{owner}s"]).rename_axis("cluster")
+    table["of_interest"] = (table[share] >= settings["min_share"] - 1e-9).astype(bool)
     return Clusters(table, members.assign(cluster=clusters), maps, spectra, tree, space, settings)
 
 
@@ -308,6 +285,10 @@ def cluster_recurrence(
     )
     maps = np.concatenate([run.maps[run.table["of_interest"]] for run in runs])
     spectra = np.concatenate([run.spectra[run.table["of_interest"]] for run in runs])
-    settings = runs[0]._settings | {"threshold": threshold, "n_clusters": None, "min_share": min_share}
+    settings: dict[str, Any] = runs[0]._settings | {
+        "threshold": threshold,
+        "n_clusters": None,
+        "min_share": min_share,
+    }
     tree = _Tree.grow(maps, spectra, settings["scales"], settings["by"], threshold)
     return _result(tree, members, "run", len(runs), runs[0]._space, settings)

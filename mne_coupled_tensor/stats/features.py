@@ -28,8 +28,8 @@ def _own(value: Any, labels: Labels, block: int, what: str) -> Any:
             ]
             if len(found) != 1:
                 raise ValueError(
-                    f"{what} needs one entry for the {column} {wanted!r}, but has: {listing(value)}. Add it, or "
-                    "leave those blocks out with query."
+                    f"{what} needs one entry for the {column} {wanted!r}, but has: {listing(value)}. Add it, "
+                    "or leave those blocks out with query."
                 )
             value = value[found[0]]
     return value
@@ -51,8 +51,8 @@ def as_table(features: Any) -> pd.DataFrame:
             raise ValueError(f"The feature {name!r} is not all finite numbers. Repair it, or leave it out.")
     if table.shape[1] > len(table) or table.empty:
         raise ValueError(
-            f"features has {len(table)} samples of {table.shape[1]} features. It needs a row for each sample: "
-            "transpose it."
+            f"features has {len(table)} samples of {table.shape[1]} features. It needs a row for each "
+            "sample: transpose it."
         )
     return table.astype(float)
 
@@ -74,20 +74,13 @@ class Stimulus:
         if not sfreq > 0:
             raise ValueError(f"sfreq must be the features' rate in Hz, but it is {sfreq!r}.")
         gaps = table.isna().any(axis=1).to_numpy()
-        values = _without_aliases(
-            table.reset_index(drop=True).interpolate(limit_direction="both").to_numpy().T,
-            sfreq,
-            labels.info["sfreq"],
-        )
+        bridged = table.reset_index(drop=True).interpolate(limit_direction="both").to_numpy().T
+        values = _without_aliases(bridged, sfreq, labels.info["sfreq"])
         positions, samples = (times - lags[:, None] - tmin) * sfreq, np.arange(len(table))
         inside = ((positions > -1e-6) & (positions < len(table) - 1 + 1e-6)).all(0)
         known = (np.interp(positions, samples, gaps.astype(float)) < 1e-6).all(0)
-        return (
-            list(table.columns),
-            np.array([np.interp(positions, samples, row) for row in values]),
-            inside,
-            known,
-        )
+        at_frames = np.array([np.interp(positions, samples, row) for row in values])
+        return list(table.columns), at_frames, inside, known
 
 
 def _without_aliases(values: Array, sfreq: float, frame_rate: float) -> Array:

@@ -79,7 +79,8 @@ def fit_weights(
     ):
         raise ValueError(
             f"The terms of {formula!r} cannot all be estimated from these {groups.max() + 1} subjects: there "
-            "are too few, a combination of levels is empty, or one term repeats another. Simplify the formula."
+            "are too few, a combination of levels is empty, or one term repeats another. Simplify the "
+            "formula."
         )
     tables = {
         k: fit_terms(means[k].to_numpy(), terms.to_numpy(float), groups).set_axis(terms.columns)

@@ -1,6 +1,7 @@
 """Which components follow a stimulus."""
 
 from collections.abc import Sequence
+from itertools import product
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -40,8 +41,8 @@ def _pair(fitted: Fitted, stimulus: Stimulus, block: int, lags: Array) -> _Pairi
     valid = known & fitted.observed[2][block, : len(times)]
     if (count := (valid & inside).sum()) < _FEWEST_FRAMES:
         raise ValueError(
-            f"The features overlap only {count} usable frames of {labels.names[block]}, whose frames run from "
-            f"{times[0]:g} to {times[-1]:g} s. Check sfreq and tmin, or leave the block out with query."
+            f"The features overlap only {count} usable frames of {labels.names[block]}, whose frames run "
+            f"from {times[0]:g} to {times[-1]:g} s. Check sfreq and tmin, or leave the block out with query."
         )
     return _Pairing(times[inside], courses[:, inside], names, features[..., inside], valid[inside])
 
@@ -132,10 +133,8 @@ def correlate_stimulus(
     else:
         if any(pairing.names != pairings[0].names for pairing in pairings):
             raise ValueError("A group test needs the same feature names for everyone. Rename their columns.")
-        components, subjects = (
-            testable_weights(fitted, blocks).columns,
-            fitted.labels.column("subject")[blocks],
-        )
+        components = testable_weights(fitted, blocks).columns
+        subjects = fitted.labels.column("subject")[blocks]
         shares = 1 / subjects.map(subjects.value_counts()).to_numpy(float) / subjects.nunique()
         totals: list[Any] = [0, 0]
         for share, result in zip(shares, results):
@@ -155,9 +154,7 @@ def _test(
     sizes, reached = np.abs(null).max(2), np.abs(r) - 1e-6
     p = (1 + (sizes >= reached).sum(0)) / (1 + len(null))
     largest = (1 + (sizes.max((1, 2), keepdims=True) >= reached).sum(0)) / (1 + len(null))
-    table = pd.MultiIndex.from_product([range(r.shape[1]), names], names=["component", "feature"]).to_frame(
-        False
-    )
+    table = pd.DataFrame(product(range(r.shape[1]), names), columns=["component", "feature"])
     columns = {"lag": lags[best], "r": r, "p": p, "p_corrected": largest if correction else p}
     return table.assign(**{name: values.T.ravel() for name, values in columns.items()})
 

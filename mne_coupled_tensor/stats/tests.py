@@ -21,13 +21,9 @@ def _noncentrality_interval(cdf: Callable[[float], float], low: float, high: flo
             # SciPy's distributions give NaN far out in their tails.
             return (float(noncentrality < (low + high) / 2) if np.isnan(value) else value) - level
 
-        return (
-            low
-            if excess(low) <= 0
-            else high
-            if excess(high) >= 0
-            else float(optimize.brentq(excess, low, high))
-        )
+        if excess(low) <= 0:
+            return low
+        return high if excess(high) >= 0 else float(optimize.brentq(excess, low, high))
 
     return np.array([solve(0.975), solve(0.025)])
 
@@ -51,7 +47,7 @@ def t_test(samples: Sequence[Array], paired: bool) -> dict[str, float]:
 
 def anova(samples: Sequence[Array], paired: bool) -> dict[str, float]:
     """Test for any difference between the levels, with partial eta squared."""
-    df_num, epsilon = len(samples) - 1, 1.0
+    df_num, epsilon = len(samples) - 1.0, 1.0
     if paired:
         table = np.array(samples).T
         f, df = float(repeated_f(table[..., None])[0]), df_num * (len(table) - 1)
@@ -61,7 +57,7 @@ def anova(samples: Sequence[Array], paired: bool) -> dict[str, float]:
     else:
         result = anova_oneway(list(samples), use_var="unequal")
         f, df = result.statistic, result.df_denom
-    df_num, df = epsilon * df_num, epsilon * df  # type: ignore[assignment]
+    df_num, df = epsilon * df_num, epsilon * df
     limits = _noncentrality_interval(
         lambda shift: stats.ncf.cdf(f, df_num, df, shift), 1e-9, 20 + 10 * f * df_num
     )
@@ -92,15 +88,14 @@ def _welch_f(samples: Sequence[Array]) -> Array:
     means = np.stack([sample.mean(-2) for sample in samples], -1)
     precisions = counts / np.maximum(np.stack([sample.var(-2, ddof=1) for sample in samples], -1), 1e-100)
     shares = precisions / precisions.sum(-1, keepdims=True)
-    between = (precisions * np.square(means - (shares * means).sum(-1, keepdims=True))).sum(-1) / (
-        n_levels - 1
-    )
+    deviations = means - (shares * means).sum(-1, keepdims=True)
+    between = (precisions * deviations**2).sum(-1) / (n_levels - 1)
     spread = (np.square(1 - shares) / (counts - 1)).sum(-1)
     return np.asarray(between / (1 + 2 * (n_levels - 2) / (n_levels**2 - 1) * spread))
 
 
 def max_statistic_p(samples: Sequence[Array], paired: bool, n_permutations: int, seed: int) -> Array:
-    """Compare each component with the largest statistic of each permutation of (subject, component) samples."""
+    """Compare each component of (subject, component) samples with each permutation's largest statistic."""
     rng = np.random.default_rng(seed)
     values = np.stack(samples, 1) if paired else np.concatenate(samples)
     bounds = np.cumsum([len(sample) for sample in samples])[:-1]

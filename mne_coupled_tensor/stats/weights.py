@@ -37,8 +37,9 @@ def transformed(weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
         with_zeros = weights.columns[(weights == 0).any() & (weights > 0).any()]
         if len(with_zeros):
             warn(
-                f"Components {listing(with_zeros)} have weights of zero, which have no logarithm: each counts "
-                "as half the smallest positive weight. transform='sqrt' or 'rank' needs no such choice."
+                f"Components {listing(with_zeros)} have weights of zero, which have no logarithm: each "
+                "counts as half the smallest positive weight. transform='sqrt' or 'rank' needs no such "
+                "choice."
             )
         floors = (weights[weights > 0].min() / 2).fillna(1.0)
         return weights.clip(lower=floors, axis=1).apply(np.log)
@@ -66,7 +67,7 @@ def warn_of_trial_counts(fitted: Fitted, levels: pd.Series) -> None:
         if counts.max() > 1.1 * counts.min():
             warn(
                 "The levels differ in their mean number of trials (nave): "
-                f"{listing(f'{count:.0f} in {level}' for level, count in counts.items())}. Fewer trials raise "
-                "the noise floor of evoked power and ITC, which can mimic an effect. Equalise the counts, "
-                "for example with mne.epochs.equalize_epoch_counts."
+                f"{listing(f'{count:.0f} in {level}' for level, count in counts.items())}. Fewer trials "
+                "raise the noise floor of evoked power and ITC, which can mimic an effect. Equalise the "
+                "counts, for example with mne.epochs.equalize_epoch_counts."
             )

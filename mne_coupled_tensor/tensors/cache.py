@@ -37,12 +37,11 @@ def fingerprint(recording: Any) -> str:
         digest.update(repr([(own.onset - recording.first_time).tolist(), own.duration.tolist()]).encode())
         digest.update(repr(list(map(str, own.description))).encode())
         for start in range(0, len(times), _SAMPLES_AT_ONCE):
-            digest.update(
-                np.ascontiguousarray(recording.get_data(start=start, stop=start + _SAMPLES_AT_ONCE))
-            )
+            values = recording.get_data(start=start, stop=start + _SAMPLES_AT_ONCE)
+            digest.update(np.ascontiguousarray(values).data)
     else:
         values = recording.get_data(copy=False) if isinstance(recording, mne.BaseEpochs) else recording.data
-        digest.update(np.ascontiguousarray(values))
+        digest.update(np.ascontiguousarray(values).data)
     return digest.hexdigest()
 
 

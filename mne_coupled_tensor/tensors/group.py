@@ -82,11 +82,8 @@ class GroupTensors:
         2
         """
         check_option("output", output, (None, "power", "amplitude", "itc"))
-        blocks, freqs, times = (
-            [np.asarray(block) for block in data],
-            np.array(freqs, float),
-            np.array(times, float),
-        )
+        blocks = [np.asarray(block) for block in data]
+        freqs, times = np.array(freqs, float), np.array(times, float)
         if not blocks:
             raise ValueError("data is empty. Pass a (channel, frequency, time) array for each block.")
         labels = Labels(complete_metadata(metadata, len(blocks)), [[] for _ in blocks], None, freqs, times)
@@ -95,8 +92,8 @@ class GroupTensors:
             too_short = continuous is False and block.shape != shape
             if block.ndim != 3 or block.shape[:2] != shape[:2] or block.shape[2] > shape[2] or too_short:
                 raise ValueError(
-                    f"The shape of {name} is {block.shape}, but info, freqs and times make {shape}. Order each "
-                    "block as (channel, frequency, time)."
+                    f"The shape of {name} is {block.shape}, but info, freqs and times make {shape}. Order "
+                    "each block as (channel, frequency, time)."
                 )
         lengths = {block.shape[2] for block in blocks}
         if len(lengths) == 1 and lengths != {len(times)} and not continuous:

@@ -125,7 +125,7 @@ class Labels:
     def to_tfr(self, values: Array, block: int) -> Any:
         """Wrap one block's values for MNE."""
         row, info = self.metadata.iloc[block], self.info.copy()
-        info["bads"] = [name for name, lacks in zip(info.ch_names, np.isnan(values).all((1, 2))) if lacks]
+        info["bads"] = [name for name, channel in zip(info.ch_names, values) if np.isnan(channel).all()]
         arguments = info, np.array(values, float), self.times[: values.shape[2]].copy(), self.freqs.copy()
         method = self.params.get("method")
         if self.continuous:

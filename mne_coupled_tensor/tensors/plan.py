@@ -68,7 +68,7 @@ class Options:
             raise ValueError(
                 "The window or the named wavelet decides the number of cycles. Leave n_cycles out."
             )
-        if self.baseline is not None and np.shape(self.baseline) != (2,):
+        if self.baseline is not None and np.array(self.baseline, object).shape != (2,):
             raise ValueError(f"baseline must be (start, stop) in seconds, but it is {self.baseline!r}.")
 
 
@@ -161,8 +161,8 @@ def _check_kinds(headers: Sequence[Header], options: Options) -> None:
         if needs_trials and (header.kind not in ("Epochs", "TFR") or header.nave < 2):
             raise ValueError(
                 f"{header.name}: ITC and induced activity need two or more single trials, but this is "
-                f"{'one trial' if header.kind == 'Epochs' else header.kind}. Pass Epochs with more trials, or "
-                "use the total power."
+                f"{'one trial' if header.kind == 'Epochs' else header.kind}. Pass Epochs with more trials, "
+                "or use the total power."
             )
         if header.kind.startswith("Raw") and options.activity == "evoked":
             raise ValueError(f"{header.name}: Raw has no evoked activity. Pass Epochs, or activity='total'.")
@@ -211,8 +211,8 @@ def _choose_method(
         )
     if freqs[-1] >= slowest.sfreq / 2:
         raise ValueError(
-            f"{slowest.name} is sampled at {slowest.sfreq:g} Hz, so {freqs[-1]:g} Hz is not below its Nyquist "
-            f"frequency. Keep freqs under {slowest.sfreq / 2:g} Hz."
+            f"{slowest.name} is sampled at {slowest.sfreq:g} Hz, so {freqs[-1]:g} Hz is not below its "
+            f"Nyquist frequency. Keep freqs under {slowest.sfreq / 2:g} Hz."
         )
     most = cycles_per_hz * freqs
     if not is_auto:
@@ -236,7 +236,8 @@ def _choose_method(
         n = int(too_long.argmax())
         raise ValueError(
             f"At {freqs[n]:g} Hz, {n_cycles[n]:.3g} cycles do not fit the {duration:.3g} s of {shortest}: at "
-            f"most {np.floor(100 * most[n]) / 100:g} do. Lower n_cycles, start freqs higher, or cut longer epochs."
+            f"most {np.floor(100 * most[n]) / 100:g} do. Lower n_cycles, start freqs higher, or cut longer "
+            "epochs."
         )
     return Method(options.method, freqs, n_cycles, options.wavelet, options.time_bandwidth or 4.0)
 
@@ -267,9 +268,9 @@ def _precomputed_freqs(headers: Sequence[Header], freqs: Any) -> Array:
         own = np.asarray(header.freqs)
         if (frequency_rows(own, wanted) < 0).any() or (freqs is None and len(own) != len(wanted)):
             raise ValueError(
-                f"The TFR of {header.name} has {len(own)} frequencies from {own[0]:g} to {own[-1]:g} Hz, which "
-                f"are not the study's {len(wanted)} from {wanted[0]:g} to {wanted[-1]:g} Hz. Compute the TFRs "
-                "alike, or pass freqs that all of them have."
+                f"The TFR of {header.name} has {len(own)} frequencies from {own[0]:g} to {own[-1]:g} Hz, "
+                f"which are not the study's {len(wanted)} from {wanted[0]:g} to {wanted[-1]:g} Hz. Compute "
+                "the TFRs alike, or pass freqs that all of them have."
             )
     return wanted
 

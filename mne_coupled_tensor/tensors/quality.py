@@ -31,8 +31,8 @@ def report_quality(blocks: Sequence[Computed], labels: Labels, bads: str) -> Non
         logger.info(f"Masked bad or absent channels: {found}")
     elif found:
         warn(
-            f"Masked the bad or absent channels of {found}, since only EEG and MEG signals with positions can "
-            "be interpolated. Pass a montage, or choose bads='mask' or bads='drop'."
+            f"Masked the bad or absent channels of {found}, since only EEG and MEG signals with positions "
+            "can be interpolated. Pass a montage, or choose bads='mask' or bads='drop'."
         )
     if found := affected("flat"):
         warn(f"Found flat channels in {found}. Add them to info['bads'], or their zeros count as data.")

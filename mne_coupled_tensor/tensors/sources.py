@@ -185,7 +185,7 @@ def as_sources(recordings: Mapping[Any, Any], conditions: Conditions) -> Sequenc
     repeated = pd.Index(map(str, recordings)).duplicated()
     if repeated.any() or not recordings:
         raise ValueError("recordings needs at least one subject, and a different id for each.")
-    sources, offered = [], {}
+    sources, offered = [], dict[str, Any]()
     for subject, item in recordings.items():
         if not isinstance(item, Mapping):
             sources.append(Source(str(subject), None, item))
