@@ -91,7 +91,7 @@ def make_report(
             else:
                 page.html(name, _findings(table))
         if stability is not None:
-            page.figure("Stability", stability.plot(show=False), table=stability.table)
+            page.figure("Stability", stability.plot(show=False), repr(stability).strip("<>"), stability.table)
         if clusters is not None:
             page.figure("Clusters", clusters.plot(show=False), table=clusters.table)
             page.figure("Dendrogram", clusters.plot_dendrogram(show=False))
@@ -138,7 +138,7 @@ def _findings(table: pd.DataFrame) -> str:
 
 def _subjects(fitted: Fitted) -> pd.DataFrame:
     fits = fitted.block_table()[["fit", "outlier"]]
-    return fitted.labels.metadata.reset_index(drop=True).join(fits, lsuffix="_table").rename_axis("block")
+    return pd.concat([fitted.labels.metadata.reset_index(drop=True), fits], axis=1).rename_axis("position")
 
 
 def _parameters(model: CoupledNCPD, fitted: Fitted) -> dict[str, Any]:

@@ -32,8 +32,7 @@ def simulate_coupled_tensors(
     n_common : sequence of int | None
         How many of the first columns are common in each mode. ``None`` is all.
     snr : float | None
-        In dB as the paper defines it: the noise's norm is ``10 ** (-snr / 10)`` of the signal's. ``None``
-        adds no noise.
+        In dB: the noise's norm is ``10 ** (-snr / 20)`` of the signal's. ``None`` adds no noise.
     noise : "uniform" | "gaussian"
         Uniform noise is positive, and gives the figures in the paper's tables. Where Gaussian noise would
         make a value negative, that value is set to zero.
@@ -73,6 +72,6 @@ def simulate_coupled_tensors(
                 if noise == "uniform"
                 else generator.standard_normal(block.shape)
             )
-            block += values * (10 ** (-snr / 10) * np.linalg.norm(block) / np.linalg.norm(values))
+            block += values * (10 ** (-snr / 20) * np.linalg.norm(block) / np.linalg.norm(values))
         blocks.append(np.maximum(block, 0, out=block))
     return blocks, (weights, factors)

@@ -12,6 +12,10 @@ from scipy import sparse
 from ..utils.types import Array
 from .coupling import Ties
 
+# Blocks and columns have unit norm, so this is relative. A weight at exactly zero would freeze its columns;
+# just above zero, the next update points them at the residual and so restarts the component.
+WEIGHT_FLOOR = 1e-9
+
 
 @dataclass(frozen=True)
 class Mode:
@@ -97,6 +101,12 @@ class Problem:
     def epsilon(self) -> float:
         """The rounding of the working precision."""
         return float(np.spacing(np.ones((), self.dtype)))
+
+    @cached_property
+    def weight_floor(self) -> Array:
+        """The least weight in each block. Without a core, it keeps the proportions too."""
+        shares = 1 if self.fixed_weights is None else self.fixed_weights[:, None]
+        return np.asarray(WEIGHT_FLOOR * shares, self.dtype)
 
     @cached_property
     def modes(self) -> list[Mode]:

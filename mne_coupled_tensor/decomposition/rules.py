@@ -9,13 +9,9 @@ from scipy.sparse.linalg import splu
 
 from ..utils.types import Array
 from . import kernels
-from .problem import Step
+from .problem import WEIGHT_FLOOR, Step
 
 WEIGHTS = -1  # The key of the weights among the modes.
-
-# Blocks and columns have unit norm, so this is relative. A weight at exactly zero would freeze its columns;
-# just above zero, the next update points them at the residual and so restarts the component.
-WEIGHT_FLOOR = 1e-9
 
 
 def _ratio(numerator: Array, denominator: Array) -> Array:
@@ -37,7 +33,7 @@ class Rule(ABC):
         """Return a better factor with unit-norm columns, and the weights that took over their scale."""
         factor = np.ascontiguousarray(self.improve(key, factor, step), factor.dtype)
         norms = kernels.normalize_columns(factor, step.mode.flat_columns)
-        return factor, np.maximum(weights * norms, WEIGHT_FLOOR)
+        return factor, weights * norms
 
     def update_weights(self, weights: Array, step: Step) -> Array:
         """Return better weights."""

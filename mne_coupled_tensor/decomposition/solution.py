@@ -7,8 +7,7 @@ from functools import reduce
 import numpy as np
 
 from ..utils.types import Array
-from .problem import Problem
-from .rules import WEIGHT_FLOOR
+from .problem import WEIGHT_FLOOR, Problem
 from .targets import khatri_rao
 
 

@@ -95,6 +95,7 @@ def sweep(target: Target, problem: Problem, rule: Rule, state: State) -> State:
     for n, product in enumerate(target.core.products(lowered)):
         step = factor_step(target, problem, n, weights, grams, product)
         factors[n], weights = rule.update_factor(n, factors[n], step, weights)
+        weights = np.maximum(weights, problem.weight_floor)
         lowered[n], grams[n] = target.lower(n, factors[n]), step.mode.gram(factors[n])
     return _state(target, problem, weights, factors, lowered, grams, product)
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from itertools import zip_longest
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -33,7 +34,8 @@ def read_table(fname: FilePath) -> pd.DataFrame:
         rows = _workbook(content) if content.startswith(b"PK\x03\x04") else _delimited(_decode(content))
     except (BadZipFile, KeyError, OSError, csv.Error, UnicodeError) as error:
         raise ValueError(f"{path} is not a table ({error}). Save it as .xlsx, .csv or .tsv.") from error
-    cells = pd.DataFrame([[cell.strip().strip("\ufeff\u200b") for cell in row] for row in rows]).fillna("")
+    columns = zip_longest(*rows, fillvalue="")
+    cells = pd.DataFrame([[cell.strip().strip("\ufeff\u200b") for cell in column] for column in columns]).T
     filled = (cells != "").to_numpy()
     if not filled.any():
         raise ValueError(f"{path} is empty. It needs a row of column names, and rows of values.")
@@ -82,7 +84,10 @@ def _decode(content: bytes) -> str:
     if not re.search(nonsense, western):
         return western
     pages = ["cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp932", "gb18030", "cp949"]
-    return str(charset_normalizer.from_bytes(content, cp_isolation=pages).best() or content.decode("latin-1"))
+    detected = charset_normalizer.from_bytes(content, cp_isolation=pages).best()
+    # It gives up on a few words of Cyrillic, which are runs of bytes from the top quarter.
+    fallback = "cp1251" if re.search(rb"[\xc0-\xff]{3}", content) else "latin-1"
+    return str(detected or content.decode(fallback, "replace"))
 
 
 def _delimited(text: str) -> Rows:

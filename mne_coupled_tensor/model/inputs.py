@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,9 @@ class Study:
         """Accept GroupTensors, a list of them as scikit-learn's indexing makes, or plain arrays."""
         if isinstance(tensors, GroupTensors):
             study = cls(tensors._blocks, tensors._labels.subset(range(len(tensors))))
-        elif not isinstance(tensors, Sequence | np.ndarray) or isinstance(tensors, str):
+        elif foreign := _foreign_type(tensors):
             raise TypeError(
-                f"Got {type(tensors).__name__}. Pass the GroupTensors that compute_tensors makes of your "
+                f"Got {foreign}. Pass the GroupTensors that compute_tensors makes of your "
                 "recordings, or a sequence of nonnegative arrays."
             )
         elif len(tensors) and all(isinstance(part, GroupTensors) for part in tensors):
@@ -116,6 +117,14 @@ class Study:
         """Check the blocks."""
         on_disk = not all(isinstance(block, np.ndarray) for block in self.blocks)
         return Blocks.inspect(self.rescaled(scales), self.names, on_disk, n_jobs)
+
+
+def _foreign_type(tensors: Any) -> str | None:
+    """Name what is no sequence of blocks, such as the recordings themselves or their paths."""
+    if not isinstance(tensors, Sequence | np.ndarray) or isinstance(tensors, str):
+        return type(tensors).__name__
+    recordings = (one for one in tensors if isinstance(one, str | PathLike) or hasattr(one, "get_data"))
+    return next((f"a sequence of {type(one).__name__}" for one in recordings), None)
 
 
 def channel_rows(new: Labels, trained: Labels) -> Array | None:

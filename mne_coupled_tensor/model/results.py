@@ -117,9 +117,8 @@ class Results:
             block's metadata. A weight is divided by the root of the length of each individual column, so
             that recordings of different lengths compare.
         """
-        return self._fitted.weight_table().join(
-            self.metadata_.reset_index(drop=True), on="block", rsuffix="_table"
-        )
+        weights, metadata = self._fitted.weight_table(), self.metadata_.reset_index(drop=True)
+        return weights.merge(metadata, "left", left_on="block", right_index=True, suffixes=(None, "_table"))
 
     def reconstruct(self, block: int | str, components: Any = None) -> Array:
         """Return the model of a block.

@@ -8,7 +8,7 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 from sklearn.utils.extmath import randomized_svd
 
-from ..decomposition.metrics import correlations
+from ..decomposition.metrics import congruences, correlations
 from ..utils.types import Array
 
 
@@ -25,8 +25,10 @@ def spectral_clusters(similarities: Sequence[Array], n_clusters: int) -> list[Ar
     labels = np.arange(len(joint))
     if len(joint) > n_clusters + 1 > 2:
         transitions = reduce(np.multiply, [similarity / similarity.sum(0) for similarity in similarities])
-        embedding = randomized_svd(transitions, n_clusters + 1, n_iter=15, random_state=0)[2][1:].T
-        distances = squareform(1 - absolute_correlations(embedding), checks=False)
+        _, values, vectors = randomized_svd(transitions, n_clusters + 1, n_iter=15, random_state=0)
+        # The authors drop the first vector. When clusters are well apart, it is all that marks one of them.
+        embedding = vectors.T * values
+        distances = squareform(1 - np.abs(congruences(embedding, embedding)), checks=False)
         labels = hierarchy.cut_tree(hierarchy.linkage(distances, "average"), n_clusters)[:, 0]
     elif n_clusters == 1:
         labels = np.zeros_like(labels)

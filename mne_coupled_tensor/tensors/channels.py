@@ -11,7 +11,7 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
-from ..utils.checks import listing, suggestion
+from ..utils.checks import listing
 from ..utils.log import logger
 from ..utils.types import Array
 
@@ -207,7 +207,7 @@ def _check_picked_names(picks: Any, channels: dict[str, dict[str, Any]]) -> None
         # A name with a reference suffix may only have lost it in the company of its recording's others.
         variants = channel_keys([name, name, name.rpartition("-")[0] or name], ["eeg", "misc", "eeg"])
         if not set(variants) & set(channels):
-            raise ValueError(f"No recording has the picked channel {name!r}.{suggestion(name, spellings)}")
+            raise ValueError(f"No recording has the picked channel {name!r}. Correct picks, or leave it out.")
 
 
 @dataclass(frozen=True)

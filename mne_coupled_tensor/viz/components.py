@@ -147,9 +147,9 @@ def plot_fit(history: pd.DataFrame, blocks: pd.DataFrame, axes: Any, show: bool)
     fits.axhline(blocks["fit"].mean(), color="0.4", linewidth=0.8, linestyle="--", label="mean")
     # Names go in the legend, where neighbouring outliers cannot collide.
     for marker, (position, block) in zip("osD^v<>p", outliers.iterrows()):
-        fits.scatter(position, block["fit"], 26, COLORS[1], marker, label=plain(f" {block['name']}"))
+        fits.scatter(position, block["fit"], 26, COLORS[1], marker=marker, label=plain(f" {block['name']}"))
     if len(rest := outliers.iloc[8:]):
-        fits.scatter(rest.index, rest["fit"], 26, COLORS[1], "x", label=f"{len(rest)} more outliers")
+        fits.scatter(rest.index, rest["fit"], 26, COLORS[1], marker="x", label=f"{len(rest)} more outliers")
     fits.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
     fits.set(xlabel="Block", ylabel="Fit", title="Fit of each block")
     fits.ticklabel_format(useOffset=False)

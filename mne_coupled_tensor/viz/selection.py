@@ -42,7 +42,7 @@ def plot_stability(names: list[str], similarities: Array, title: str, axes: Any,
     positions = np.arange(len(names))
     spread = np.linspace(-0.2, 0.2, len(similarities) + 2)[1:-1, None]
     ax.scatter(positions + spread, similarities, 9, COLORS[0], alpha=0.6, linewidths=0, label="run")
-    ax.scatter(positions, np.nanmean(similarities, 0), 150, "k", "_", label="mean")
+    ax.scatter(positions, np.nanmean(similarities, 0), 150, "k", marker="_", label="mean")
     ax.set_xticks(positions, names)
     ax.set(
         xlabel="Component", ylabel="Similarity", ylim=(0, 1.04), xlim=(-0.6, len(names) - 0.4), title=title

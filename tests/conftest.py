@@ -1,0 +1,86 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import mne
+import pytest
+from hypothesis import settings
+from threadpoolctl import threadpool_limits
+
+import mne_coupled_tensor as mct
+
+matplotlib.use("agg")
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _quiet_and_tidy():
+    import matplotlib.pyplot as plt
+
+    with mne.use_log_level("warning"):
+        yield
+    plt.close("all")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Return a function that finds a public data set, or skips the test."""
+
+    def find(name):
+        root = os.environ.get("MNE_COUPLED_TENSOR_DATA")
+        if not root or not (Path(root) / name).exists():
+            pytest.skip(f"needs the public data {name!r} in the folder that MNE_COUPLED_TENSOR_DATA names")
+        return Path(root) / name
+
+    return find
+
+
+@pytest.fixture
+def log(caplog):
+    """Capture MNE's log, which does not propagate."""
+    logger = mne.utils.logger
+    logger.addHandler(caplog.handler)
+    with mne.use_log_level("info"):
+        yield caplog
+    logger.removeHandler(caplog.handler)
+
+
+@pytest.fixture(scope="session")
+def erp_study():
+    return mct.datasets.simulate_erp_study(n_subjects=8, n_trials=30, effect=0.5, rng=0)
+
+
+@pytest.fixture(scope="session")
+def erp_tensors(erp_study):
+    recordings, metadata, _ = erp_study
+    return mct.compute_tensors(recordings, range(3, 31), activity="evoked", metadata=metadata, verbose=False)
+
+
+@pytest.fixture(scope="session")
+def erp_model(erp_tensors):
+    return mct.CoupledNCPD(3, rng=0, verbose=False).fit(erp_tensors)
+
+
+@pytest.fixture(scope="session")
+def ongoing_study():
+    return mct.datasets.simulate_ongoing_study(n_subjects=8, duration=240, rng=0)
+
+
+@pytest.fixture(scope="session")
+def ongoing_tensors(ongoing_study):
+    return mct.compute_tensors(ongoing_study.recordings, range(3, 31), method="stft", verbose=False)
+
+
+@pytest.fixture(scope="session")
+def ongoing_model(ongoing_tensors):
+    return mct.CoupledNCPD(6, 4, rng=0, verbose=False).fit(ongoing_tensors)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _share_the_cores():
+    """Workers that each start a thread for every core slow one another down."""
+    import scipy.linalg  # noqa: F401
+
+    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None):
+        yield

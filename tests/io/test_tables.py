@@ -1,0 +1,111 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import mne_coupled_tensor as mct
+from mne_coupled_tensor.io.participants import read_participants
+from mne_coupled_tensor.io.tables import write_table
+from mne_coupled_tensor.stats.features import as_table
+from tests.helpers import make_epochs
+
+PLAIN = "participant_id,group,age\nsub-02,contrôle,31.5\nsub-10,patient,n/a\nsub-01,patient,24\n"
+
+
+def metadata_from(table, subjects=("sub-01", "sub-02", "sub-10")):
+    epochs = make_epochs(names=["Cz"])
+    return mct.compute_tensors(dict.fromkeys(subjects, epochs), [10], metadata=table).metadata
+
+
+def assert_joined(table):
+    metadata = metadata_from(table)
+    assert metadata["group"].tolist() == ["patient", "contrôle", "patient"]
+    np.testing.assert_array_equal(metadata["age"], [24, 31.5, np.nan])
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(PLAIN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
+        PLAIN.encode("mac_roman"),
+        PLAIN.replace(",", "\t").encode("utf-16"),
+        PLAIN.replace(",", ";").replace(".", ",").encode("cp1252"),
+        PLAIN.replace("\n", "\r\n").encode(),
+        PLAIN.replace("\n", "\r").encode(),
+        PLAIN.replace("\n", "\n,,\n\n").encode(),
+        PLAIN.replace(",", " , ").encode(),
+        PLAIN.replace("31.5", '"31,5"').encode(),
+        f"Participants, spring term\n\n{PLAIN}".encode(),
+        f"Participants,,\n{PLAIN}".encode(),
+        f"sep=,\n{PLAIN}".encode(),
+        PLAIN.replace("sub-0", "").replace("sub-", "").encode(),
+        PLAIN.replace("sub-", "").replace("participant_id", "Proband").encode(),
+    ],
+    ids=lambda content: "",
+)
+def test_a_table_is_read_however_it_was_saved(tmp_path, content):
+    (tmp_path / "table.csv").write_bytes(content)
+    assert_joined(tmp_path / "table.csv")
+
+
+def test_workbooks_and_data_frames_are_joined_by_id(tmp_path):
+    table = pd.DataFrame(
+        {"ID": [2, 10, 1], "group": ["contrôle", " patient", "patient"], "age": [31.5, "n/a", 24]}
+    )
+    with pd.ExcelWriter(tmp_path / "table.xlsx") as writer:
+        table.to_excel(writer, startrow=2, startcol=1, index=False)
+        writer.sheets["Sheet1"]["A1"] = "Participants"
+    for form in tmp_path / "table.xlsx", table, table.set_index("ID"):
+        assert_joined(form)
+
+
+def test_cyrillic_in_a_legacy_code_page_is_read(tmp_path):
+    (tmp_path / "a.csv").write_bytes("id;группа\n1;контроль\n2;пациент\n10;пациент\n".encode("cp1251"))
+    assert metadata_from(tmp_path / "a.csv")["группа"].tolist() == ["контроль", "пациент", "пациент"]
+
+
+def test_subjects_with_no_row_or_several_are_named():
+    table = pd.DataFrame({"subject": ["01", "1", "2"], "age": [1, 2, 3]})
+    with pytest.raises(ValueError, match="no row matches sub-10; several rows match sub-01"):
+        metadata_from(table)
+
+
+def test_rows_are_never_joined_by_their_order():
+    with pytest.raises(ValueError, match="never by their order"):
+        metadata_from(pd.DataFrame({"group": list("abc"), "age": [1, 2, 10]}))
+    with pytest.raises(ValueError, match="Pass the recordings as a dict"):
+        mct.compute_tensors([make_epochs()], metadata=pd.DataFrame({"subject": ["sub-01"]}))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "is empty"),
+        (b"PK\x03\x04broken", "not a table"),
+        (b"id,a,a\n1,2,3\n", "several columns named 'a'"),
+    ],
+)
+def test_what_is_no_table_is_named(tmp_path, content, message):
+    (tmp_path / "a.csv").write_bytes(content)
+    with pytest.raises(ValueError, match=f"a.csv.* {message}"):
+        metadata_from(tmp_path / "a.csv")
+
+
+def test_a_real_participants_table(data):
+    table = read_participants(data("formats/participants-ds004362/participants.tsv"), ["sub-001"])
+    assert len(table) == 109
+    assert table.loc["sub-003"].tolist() == ["M", "53", "L"]  # One age is mistyped as "M", and is kept.
+    assert table["Age"].isna().sum() == 13
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["time;loud;fast\n0;0,5;1\n1;;2\n2;1,5;3\n", "0.5 1\nnan 2\n1.5 3\n", ",a,b\n0,0.5,1\n1,,2\n2,1.5,3\n"],
+)
+def test_feature_tables_keep_every_sample_in_its_place(tmp_path, text):
+    (tmp_path / "a.txt").write_text(text)
+    np.testing.assert_array_equal(as_table(tmp_path / "a.txt"), [[0.5, 1], [np.nan, 2], [1.5, 3]])
+
+
+def test_written_text_is_no_formula(tmp_path):
+    write_table(pd.DataFrame({"=a": ["=1+1", "@x", "ok"], "t": [-1.5, 2, np.nan]}), tmp_path / "a.tsv")
+    assert (tmp_path / "a.tsv").read_text() == "'=a\tt\n'=1+1\t-1.5\n'@x\t2.0\nok\tn/a\n"

@@ -1,0 +1,138 @@
+"""Blocks on disk, and work on other processes."""
+
+import os
+import pickle
+from functools import partial
+
+import joblib
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import mne_coupled_tensor as mct
+from mne_coupled_tensor.cli import main
+from mne_coupled_tensor.tensors import compute
+from tests.helpers import make_epochs
+
+OPTIONS = {"freqs": range(4, 31, 2), "activity": "evoked"}
+
+
+@pytest.fixture
+def files(erp_study, tmp_path):
+    paths = {subject: tmp_path / f"{subject}-epo.fif" for subject in list(erp_study.recordings)[:6]}
+    for subject, path in paths.items():
+        erp_study.recordings[subject].save(path)
+    return paths
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """List the recordings that get transformed."""
+    calls, original = [], compute.compute_block
+    monkeypatch.setattr(compute, "compute_block", lambda *args: calls.append(args[0]) or original(*args))
+    return calls
+
+
+def test_only_what_changed_is_computed_again(files, computed, tmp_path):
+    def n_computed(**options):
+        computed.clear()
+        mct.compute_tensors(files, cache_dir=tmp_path / "cache", **OPTIONS | options)
+        return len(computed)
+
+    assert [n_computed(), n_computed()] == [6, 0]
+    epochs, times = mne.read_epochs(files["sub-02"]), files["sub-02"].stat()
+    epochs.apply_function(lambda x: 1.1 * x).save(files["sub-02"], overwrite=True)
+    os.utime(files["sub-02"], ns=(times.st_atime_ns, times.st_mtime_ns))
+    assert n_computed() == 1
+    changes = {"output": "amplitude", "n_cycles": 3, "tmax": 0.5, "pad": "edge", "baseline": (None, 0)}
+    assert [n_computed(**{name: value}) for name, value in changes.items()] == [6] * 5
+
+
+def test_a_killed_run_resumes_and_takes_no_half_written_block(files, computed, tmp_path, monkeypatch):
+    expected, cache = mct.compute_tensors(files, **OPTIONS), tmp_path / "cache"
+    original = compute.write_cached
+
+    def die_at_the_fourth(path, blocks):
+        if "sub-04" in path.name:
+            raise KeyboardInterrupt
+        return original(path, blocks)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(compute, "write_cached", die_at_the_fourth)
+        mct.compute_tensors(files, cache_dir=cache, **OPTIONS)
+    damaged = next(cache.glob("sub-02*"))
+    damaged.write_bytes(damaged.read_bytes()[:5000])
+    computed.clear()
+    tensors = mct.compute_tensors(files, cache_dir=cache, **OPTIONS)
+    assert len(computed) == 4
+    np.testing.assert_array_equal(list(tensors.data), expected.data)
+
+
+def test_an_unreadable_subject_is_named_and_the_rest_is_kept(files, computed, tmp_path):
+    whole = files["sub-03"].read_bytes()
+    files["sub-03"].write_bytes(whole[:100])
+    with pytest.raises(ValueError, match=r"sub-03: MNE cannot read.*finished blocks are kept"):
+        mct.compute_tensors(files, cache_dir=tmp_path / "cache", **OPTIONS)
+    files["sub-03"].write_bytes(whole)
+    computed.clear()
+    assert len(mct.compute_tensors(files, cache_dir=tmp_path / "cache", **OPTIONS)) == 6
+    assert len(computed) == 1
+
+
+def analyse(recordings, n_jobs=None, **options):
+    tensors = mct.compute_tensors(recordings, n_jobs=n_jobs, **OPTIONS | options)
+    model = mct.CoupledNCPD(3, n_init=2, rng=0, n_jobs=n_jobs).fit(tensors)
+    stability = mct.assess_stability(model, tensors, n_runs=2, resample="bootstrap")
+    order = mct.select_n_components(tensors, [2, 3], n_init=2, n_splits=1, rng=0, n_jobs=n_jobs)
+    return model.weights_, model.transform(tensors), stability.similarities, order.table.to_numpy()
+
+
+def test_tensors_on_disk_give_the_results_of_tensors_in_memory(files, tmp_path):
+    for on_disk, in_memory in zip(analyse(files, cache_dir=tmp_path / "cache"), analyse(files)):
+        np.testing.assert_allclose(on_disk, in_memory, rtol=1e-6)
+
+
+def test_tensors_on_disk_travel_as_paths(files, tmp_path):
+    tensors = mct.compute_tensors(files, cache_dir=tmp_path / "cache", **OPTIONS)
+    assert not tensors.preload
+    assert len(pickle.dumps(tensors)) < tensors.data[0].nbytes / 4
+
+
+def test_a_replaced_tensors_file_is_not_read_as_the_old_one(tmp_path):
+    mct.compute_tensors([make_epochs()], [10]).save(tmp_path / "a.h5")
+    lazy = mct.read_tensors(tmp_path / "a.h5", preload=False)
+    mct.compute_tensors([make_epochs(seed=1)], [10]).save(tmp_path / "a.h5", overwrite=True)
+    with pytest.raises(ValueError, match="was replaced"):
+        lazy.data[0]
+
+
+def read_but_die_once(path, marker):
+    if not marker.exists():
+        marker.touch()
+        os._exit(1)
+    return mne.read_epochs(path)
+
+
+def test_a_dask_cluster_gives_the_serial_result_even_if_a_worker_is_lost(files, tmp_path):
+    serial = analyse(files, cache_dir=tmp_path / "serial")
+    fragile = files | {"sub-04": partial(read_but_die_once, files["sub-04"], tmp_path / "died")}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "local_directory": tmp_path,
+        "threads_per_worker": 1,
+    }
+    with LocalCluster(n_workers=2, processes=True, **options) as cluster:
+        with Client(cluster), joblib.parallel_config(backend="dask"):
+            distributed = analyse(fragile, -1, cache_dir=tmp_path / "cluster")
+        arguments = ["run", *map(str, files.values()), "--n-components", "3", "--activity", "evoked"]
+        on_cluster = ["--scheduler", cluster.scheduler_address, "--cache-dir", str(tmp_path / "cli")]
+        assert main([*arguments, *on_cluster, "--out", str(tmp_path / "a")]) == 0
+    assert (tmp_path / "died").exists()
+    for ours, expected in zip(distributed, serial):
+        np.testing.assert_array_equal(ours, expected)
+    assert main([*arguments, "--out", str(tmp_path / "b")]) == 0
+    first, second = (pd.read_csv(tmp_path / name / "weights.tsv", sep="\t")["weight"] for name in "ab")
+    np.testing.assert_allclose(first, second, rtol=1e-6)

@@ -1,0 +1,60 @@
+import mne
+import mne_bids
+import numpy as np
+import pandas as pd
+import pytest
+
+import mne_coupled_tensor as mct
+from tests.helpers import block_of, make_epochs, make_raw
+
+
+@pytest.mark.parametrize("name", ["a_raw.fif", "a.fif.gz", "a.edf", "a.vhdr", "a.set"])
+def test_raw_files_give_the_tensor_of_their_signal(tmp_path, name):
+    raw, path = make_raw(), tmp_path / name
+    (raw.save if ".fif" in name else raw.export)(path, verbose="error")
+    expected = block_of(raw, method="stft")
+    np.testing.assert_allclose(block_of(path, method="stft"), expected, atol=1e-3 * expected.max())
+
+
+@pytest.mark.parametrize("name", ["a-epo.fif", "oddly named.fif", "a.set", "a-ave.fif"])
+def test_epochs_and_evoked_are_told_by_their_content(tmp_path, name):
+    epochs, path = make_epochs(), tmp_path / name
+    recording = epochs.average() if "ave" in name else epochs
+    (recording.export if ".set" in name else recording.save)(path, verbose="error")
+    np.testing.assert_allclose(block_of(str(path)), block_of(recording), rtol=1e-4)
+
+
+def test_file_names_give_subjects_and_conditions(tmp_path):
+    names = [f"{subject}_{task}-epo.fif" for subject in ("P2", "P10") for task in ("go", "stop")]
+    for name in names:
+        make_epochs().save(tmp_path / name)
+    table = pd.DataFrame({"id": ["P10", "P2"], "age": [10, 2]})
+    metadata = mct.compute_tensors([tmp_path / name for name in names], [10], metadata=table).metadata
+    assert metadata[["subject", "condition", "age"]].to_numpy().tolist() == [
+        ["P2", "go", 2],
+        ["P2", "stop", 2],
+        ["P10", "go", 10],
+        ["P10", "stop", 10],
+    ]
+
+
+def test_an_unreadable_or_absent_file_is_named(tmp_path):
+    (tmp_path / "a.fif").write_bytes(b"nonsense" * 100)
+    with pytest.raises(ValueError, match=r"ann: MNE cannot read .*a.fif"):
+        mct.compute_tensors({"ann": tmp_path / "a.fif"})
+    with pytest.raises(FileNotFoundError, match=r"bo: .*b.fif does not exist"):
+        mct.compute_tensors({"bo": tmp_path / "b.fif"})
+
+
+def test_a_bids_root_brings_its_tasks_runs_bads_and_participants(tmp_path):
+    for subject, task, run in [("01", "rest", 1), ("01", "rest", 2), ("01", "task", 1), ("02", "rest", 1)]:
+        raw = make_raw(duration=10)
+        raw.info["bads"] = ["Cz"] * (run == 2)
+        path = mne_bids.BIDSPath(subject, task=task, run=run, root=tmp_path)
+        mne_bids.write_raw_bids(raw, path, allow_preload=True, format="BrainVision", verbose="error")
+    (tmp_path / "participants.tsv").write_text("participant_id\tgroup\nsub-02\tb\nsub-01\ta\n")
+    tensors = mct.compute_tensors(tmp_path, [10], method="stft", conditions="rest", bads="mask")
+    assert tensors.metadata[["subject", "group"]].to_numpy().tolist() == [["sub-01", "a"], ["sub-02", "b"]]
+    assert [block.shape[2] for block in tensors.data] == [19, 9]
+    assert tensors.to_tfr(0).info["bads"] == ["Cz"]
+    assert np.isnan(tensors.data[0][0, 0]).sum() == 1

@@ -1,0 +1,121 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+
+import mne_coupled_tensor as mct
+from mne_coupled_tensor.cli import main
+from tests.helpers import correlation, make_raw
+
+
+def table(path):
+    return pd.read_csv(path, sep="\t")
+
+
+def test_the_demo_finds_the_planted_component_and_its_group_effect(tmp_path, capsys):
+    assert main(["demo", "--out", str(tmp_path)]) == 0
+    assert "Welch t-test: patient - control" in capsys.readouterr().out
+    model, statistics = mct.read_model(tmp_path / "study-ctd.h5"), table(tmp_path / "statistics.tsv")
+    (found,) = statistics.query("p_corrected < 0.05").itertuples()
+    assert found.t < -4
+    truth = mct.datasets.simulate_erp_study(rng=0).truth
+    source = truth["sources"][truth["affected"]]
+    planted = mct.compute_tensors([source], model.freqs_).data[0].astype(float)
+    for mode, factor in enumerate(model.factors_[0]):
+        profile = planted.sum(tuple({0, 1, 2} - {mode}))
+        assert correlation(profile, factor[:, found.component]) > 0.95
+    assert "split-half replicability, 10 runs" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_ongoing_demo_finds_the_driven_sources(tmp_path):
+    assert main(["demo", "--ongoing", "--quiet", "--out", str(tmp_path)]) == 0
+    assert sorted(table(tmp_path / "clusters.tsv").query("of_interest")["peak_freq"]) == [6, 20]
+
+
+@pytest.fixture(scope="module")
+def study(erp_study, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    for subject, epochs in erp_study.recordings.items():
+        epochs.save(folder / f"{subject}-epo.fif")
+    erp_study.metadata[::-1].to_excel(folder / "people.xlsx", index=False)
+    (folder / "broken.fif").write_text("no")
+    return folder
+
+
+def run(study, out, *extra):
+    files = [str(study / "sub-*.fif"), "--participants", str(study / "people.xlsx")]
+    return main(["run", *files, "--n-components", "3", "--activity", "evoked", "--out", str(out), *extra])
+
+
+def test_run_goes_from_files_to_results_and_keeps_earlier_ones(study, tmp_path, capsys):
+    assert run(study, tmp_path, "--compare", "group", "--freqs", "3", "30", "1") == 0
+    names = {"components.tsv", "report.html", "statistics.tsv", "study-ctd.h5", "weights.tsv"}
+    assert {path.name for path in tmp_path.iterdir()} == names
+    strongest = table(tmp_path / "statistics.tsv")["t"].idxmax()
+    assert table(tmp_path / "components.tsv")["peak_channel"][strongest] == "Fz"
+    assert run(study, tmp_path) == main(["demo", "--out", str(tmp_path)]) == 1
+    assert "pass --overwrite" in capsys.readouterr().err
+    assert (tmp_path / "statistics.tsv").exists()
+
+
+@pytest.mark.parametrize(
+    ("extra", "message"),
+    [
+        (["--compare", "Group"], "Did you mean 'group'?"),
+        (["--participants", "absent.csv"], "absent.csv"),
+        (["--n-components", "0"], "at least 1"),
+        (["--method", "fft"], "Unknown method"),
+        (["--freqs", "3", "90", "1"], "Nyquist"),
+        (["--conditions", "go"], "No subject has data for the condition 'go'"),
+        (["--epoch", "0", "1"], "--epoch needs a continuous recording"),
+        (["--scheduler", "tcp://127.0.0.1:1"], "needs --cache-dir"),
+    ],
+)
+def test_a_mistake_gives_one_line_and_a_nonzero_status(study, tmp_path, capsys, extra, message):
+    assert run(study, tmp_path, *extra) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_run_cuts_raw_into_epochs(tmp_path):
+    for seed in range(3):
+        raw = make_raw(duration=30, seed=seed)
+        raw.set_annotations(mne.Annotations(np.arange(2, 26, 2), 0, ["go", "stop"] * 6))
+        raw.save(tmp_path / f"sub-{seed}_raw.fif")
+    options = "--epoch -0.3 0.8 --conditions go stop --compare condition --n-components 1 --out"
+    assert main(["run", str(tmp_path / "*.fif"), *options.split(), str(tmp_path)]) == 0
+    assert table(tmp_path / "weights.tsv")["nave"].tolist() == [6] * 6
+    assert table(tmp_path / "statistics.tsv")["test"].tolist() == ["paired t-test"]
+
+
+def python(code, **options):
+    return subprocess.run(
+        [sys.executable, "-c", code], check=True, capture_output=True, text=True, **options
+    ).stdout
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    assert python("import sys, mne_coupled_tensor; print({'mne', 'numba'} & set(sys.modules))") == "set()\n"
+
+
+def test_compiled_code_is_cached_and_an_install_without_a_cache_still_works(tmp_path):
+    package = tmp_path / "mne_coupled_tensor"
+    shutil.copytree(Path(mct.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file where a folder must go blocks root too, which permissions would not.
+    for blocked in package / "decomposition" / "__pycache__", tmp_path / "home":
+        blocked.touch()
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    environment |= dict.fromkeys(["HOME", "XDG_CACHE_HOME"], str(tmp_path / "home"))
+    code = (
+        "import numpy; from mne_coupled_tensor.decomposition.kernels import survey;"
+        "print(*survey(numpy.ones(3)), len(survey.stats.cache_hits))"
+    )
+    assert python(code, cwd=tmp_path, env=environment) == "3.0 0 0\n"
+    environment["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
+    assert [python(code, cwd=tmp_path, env=environment) for _ in range(2)] == ["3.0 0 0\n", "3.0 0 1\n"]
