@@ -32,7 +32,7 @@ def plot_clusters(clusters: Sequence[Cluster], space: Space, member: str, axes: 
     figure, rows = grid(axes, len(clusters), [map_width(space.info) + 0.6, 2.6, 2.4], 1.9)
     for (head, spectrum, matrix), cluster in zip(rows, clusters):
         draw_map(head, mean_column(cluster.maps), space.info)
-        head.set_title(plain(cluster.title))
+        head.set_title(plain(cluster.title), x=0, ha="left")
         draw_spectrum(spectrum, cluster.spectra, space)
         image = matrix.imshow(cluster.correlations, cmap=CMAP, vmin=0, vmax=1, interpolation="nearest")
         figure.colorbar(image, cax=matrix.inset_axes((1.05, 0, 0.06, 1)), label="Correlation")

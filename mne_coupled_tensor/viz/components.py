@@ -41,7 +41,7 @@ def _draw_row(axes: Sequence[Axes], component: Component, space: Space, weight_l
             axes[0].set_xlabel(f"mean of {len(columns[0])} maps", fontsize=7)
         draw_spectrum(axes[1], columns[1], space, bands.get(1))
         draw_time_course(axes[2], columns[2], mean_column(columns[1]), space, bands.get(2))
-    axes[0].set_title(plain(component.title))
+    axes[0].set_title(plain(component.title), x=0, ha="left")
     draw_weights(axes[-1], component.weights, weight_label, component.test)
 
 

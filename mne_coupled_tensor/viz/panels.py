@@ -100,7 +100,7 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
     ax.set_xticks(range(len(levels)), [plain(_wrapped(level)) for level in levels])
     ax.set_xlim(-0.5, len(levels) - 0.4)
     top = weights["weight"].max() or 1
-    ax.set_ylim(-0.04 * top, (1.08 if test is None else 1.3) * top)
+    ax.set_ylim(-0.04 * top, (1.08 if test is None else 1.5) * top)
     if test is not None:
         ax.text(0.5, 0.99, _describe_test(test), transform=ax.transAxes, ha="center", va="top", fontsize=7)
 

@@ -73,8 +73,8 @@ def test_mcc_is_the_best_product_of_four_correlations(erp_model, erp_tensors):
 
 
 def test_true_components_cluster_tightly_over_runs_and_spare_ones_do_not():
-    blocks, _ = simulate_coupled_tensors(8, (30, 30, 30), 3, snr=10, noise="gaussian", rng=0)
-    table = mct.cluster_runs([mct.CoupledNCPD(4, n_init=1, rng=seed).fit(blocks) for seed in range(6)])
+    blocks, _ = simulate_coupled_tensors(24, (30, 30, 30), 3, snr=10, noise="gaussian", rng=0)
+    table = mct.cluster_runs([mct.CoupledNCPD(4, n_init=1, rng=n).fit(blocks[n::6]) for n in range(6)])
     assert table["n_runs"][:3].tolist() == [6, 6, 6]
     assert table["stability_index"][2] > table["stability_index"][3] + 0.2
 

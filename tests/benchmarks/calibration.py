@@ -1,0 +1,118 @@
+"""How often the statistics and the choice of order are right. Nothing here is timed."""
+
+import numpy as np
+import pandas as pd
+from scipy.io import loadmat
+
+import mne_coupled_tensor as mct
+from mne_coupled_tensor.stats.compare import compare_samples
+from mne_coupled_tensor.stats.formula import fit_terms
+
+from .common import data_file
+
+
+def _null_weights(rng, n_subjects, n_levels, count):
+    """Draw skewed (level, subject, test) weights, with half of the variance of their logarithm shared."""
+    return np.exp(
+        0.35 * (rng.standard_normal((n_subjects, count)) + rng.standard_normal((n_levels, n_subjects, count)))
+    )
+
+
+def _comparison(rng, n_subjects, n_levels, paired, count):
+    if paired:
+        return list(_null_weights(rng, n_subjects, n_levels, count))
+    return [_null_weights(rng, n_subjects, 1, count)[0] for _ in range(n_levels)]
+
+
+def _formula_rates(rng, n_subjects, count):
+    group, age = np.repeat([0.0, 1], n_subjects), rng.uniform(20, 60, 2 * n_subjects)
+    weights, subjects = _null_weights(rng, 2 * n_subjects, 2, count), np.arange(2 * n_subjects)
+    between = np.c_[np.ones_like(age), group, age]
+    within = np.r_[np.c_[between, 0 * age, 0 * age], np.c_[between, 1 + 0 * age, group]]
+    designs = {
+        "least squares": (weights[0], between, subjects),
+        "mixed model": (np.concatenate(weights), within, np.tile(subjects, 2)),
+    }
+    for name, (values, terms, groups) in designs.items():
+        p = np.array([fit_terms(column, terms, groups)["p"] for column in values.T])
+        for term, rate in zip(("group", "age", "condition", "group × condition"), (p[:, 1:] < 0.05).mean(0)):
+            yield f"{name}: {term}", rate
+
+
+def false_positives(args):
+    """The share of p < 0.05 without any effect; for corrections, of studies of ten components with one."""
+    count, rates = args.runs or 2000, {}
+    for n_subjects in 8, 30:
+        rng, own = np.random.default_rng(n_subjects), rates.setdefault(f"{n_subjects} a group", {})
+        for n_levels, paired in (2, False), (2, True), (3, False), (3, True):
+            samples = _comparison(rng, n_subjects, n_levels, paired, count)
+            table = compare_samples(samples, paired, None, 1, rng)
+            own[table["test"][0]] = (table["p"] < 0.05).mean()
+            for transform, apply in ("log", np.log), ("rank", lambda x: x.argsort(0).argsort(0) + 1.0):
+                changed = np.split(apply(np.concatenate(samples)), n_levels)
+                p = compare_samples(changed, paired, None, 1, rng)["p"]
+                own[f"{table['test'][0]}, {transform}"] = (p < 0.05).mean()
+        for paired in False, True:
+            for correction in "fdr_bh", "holm", "max_t":
+                tables = [
+                    compare_samples(_comparison(rng, n_subjects, 2, paired, 10), paired, correction, 199, rng)
+                    for _ in range(count // 2)
+                ]
+                own[f"{tables[0]['test'][0]}, {correction}"] = np.mean(
+                    [t["p_corrected"].min() <= 0.05 for t in tables]
+                )
+        own.update(_formula_rates(rng, n_subjects, count))
+    return pd.DataFrame(rates).map("{:.1%}".format).reset_index(names="Test")
+
+
+def order(args):
+    """How often the sweep recommends the true rank, for 16 blocks of 32 × 28 × 40 in Gaussian noise."""
+    rows = []
+    for snr in 10, 15, 20:
+        for rank in range(3, 9):
+            for seed in range(args.runs or 2):
+                options = {"snr": snr, "noise": "gaussian", "rng": 1000 * snr + 100 * rank + seed}
+                blocks, _ = mct.datasets.simulate_coupled_tensors(16, (32, 28, 40), rank, **options)
+                rows.append((snr, mct.select_n_components(blocks, range(2, 11), rng=seed).best - rank))
+    errors = pd.DataFrame(rows, columns=["SNR (dB)", "error"]).groupby("SNR (dB)")["error"]
+    counts = {
+        "Right": lambda e: (e == 0).sum(),
+        "Too few": lambda e: (e < 0).sum(),
+        "Too many": lambda e: (e > 0).sum(),
+    }
+    return errors.agg(Studies="size", **counts).reset_index()
+
+
+def stimulus_null(args):
+    """The share of resting subjects with a finding for music that they never heard."""
+    features = loadmat(data_file("music-features/mirLongTermFeatures.mat"))["long_term_features"]
+    recordings, _ = mct.datasets.fetch_eegmat(download=False)
+    tensors = mct.compute_tensors(recordings, range(2, 31), method="stft", conditions="rest")
+    model, rows = mct.CoupledNCPD(16, 10, rng=0).fit(tensors), []
+    for null, correction in ("shift", "max"), ("phase", "max"), ("phase", None):
+        options = {"sfreq": 1, "null": null, "correction": correction, "n_surrogates": 1000}
+        offsets = np.linspace(0, 320, args.runs or 65).round()
+        tables = [mct.correlate_stimulus(model, features, tmin=-t, rng=int(t), **options) for t in offsets]
+        share = np.mean([table.groupby("subject")["significant"].any() for table in tables])
+        rows.append((null, str(correction), f"{share:.1%}"))
+    return pd.DataFrame(rows, columns=["null", "correction", "Subjects with a finding"])
+
+
+def clusters(args):
+    """In how many simulated studies the clusters of interest are the two driven sources and no other."""
+    n_studies, n_right = args.runs or 10, 0
+    for seed in range(n_studies):
+        study = mct.datasets.simulate_ongoing_study(rng=seed)
+        model = mct.CoupledNCPD(6, 4, rng=seed).fit(
+            mct.compute_tensors(study.recordings, range(3, 31), method="stft")
+        )
+        found = mct.cluster_components(
+            model, mct.correlate_stimulus(model, study.features, sfreq=4, rng=seed)
+        )
+        chosen = found.table.query("of_interest")
+        peaks = sorted(zip(chosen["peak_channel"], chosen["peak_freq"], chosen["features"].str[0]))
+        n_right += peaks == [("C3", 20, "brightness"), ("Fz", 6, "loudness")]
+    return pd.DataFrame([{"Studies": n_studies, "Exactly the driven sources": n_right}])
+
+
+BENCHMARKS = false_positives, order, stimulus_null, clusters

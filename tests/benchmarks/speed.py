@@ -1,0 +1,171 @@
+"""Time and memory, as ratios within one run."""
+
+import tracemalloc
+
+import mne
+import numpy as np
+import pandas as pd
+import tensorly
+import tensortools
+from tensorly.decomposition import non_negative_parafac_hals
+
+import mne_coupled_tensor as mct
+from mne_coupled_tensor.datasets import simulate_coupled_tensors
+from tests.helpers import peaked, rebuild
+
+from .common import (
+    compile_kernels,
+    median_time,
+    oddball_tensors,
+    plot_lines,
+    printed_algorithms,
+    rounded,
+    timed,
+)
+
+
+def race(args):
+    """Error against time on the oddball data at rank 20. Each point is a run that stopped there."""
+    stacked = np.array(oddball_tensors(["novel"]).data, float)
+    stacked /= stacked.std()  # The other libraries have absolute epsilons.
+    compile_kernels()
+
+    def ours(solver):
+        def run(n_iter):
+            options = {"weighting": None, "n_init": 1, "max_iter": n_iter, "rng": 0}
+            model, seconds = timed(mct.CoupledNCPD(20, solver=solver, **options).fit, stacked)
+            return np.array([model.reconstruct(block) for block in range(len(stacked))]), seconds
+
+        return run
+
+    def with_tensorly(n_iter):
+        model, seconds = timed(non_negative_parafac_hals, stacked, 20, n_iter, "random", random_state=0)
+        return tensorly.cp_to_tensor(model), seconds
+
+    def with_tensortools(n_iter):
+        options = {"random_state": 0, "max_iter": n_iter, "verbose": False}
+        model, seconds = timed(tensortools.ncp_hals, stacked, 20, **options)
+        return model.factors.full(), seconds
+
+    entrants = {
+        f"ours, {name}": (ours(name), (3, 10, 30, 100, 1000)) for name in ("hals", "apg", "admm", "als", "mu")
+    }
+    entrants["TensorLy, HALS"] = with_tensorly, (3, 10, 30, 100)
+    entrants["tensortools, HALS"] = with_tensortools, (3, 10, 30, 100)
+    rows = []
+    for name, (run, limits) in entrants.items():
+        for estimate, seconds in map(run, limits):
+            rows.append((name, seconds, np.linalg.norm(stacked - estimate) / np.linalg.norm(stacked)))
+    table = pd.DataFrame(rows, columns=["Solver", "Time (s)", "Relative error"])
+    plot_lines(table, "Time (s)", ["Relative error"], args.out / "race.png", log=["Time (s)"])
+    last = table.groupby("Solver", sort=False).last().reset_index()
+    last["Time over ours, hals"] = last["Time (s)"] / last["Time (s)"][0]
+    return rounded(last, **{"Relative error": 4, "Time over ours, hals": 1})
+
+
+def printed(args):
+    """Our Algorithms 1 and 2, and one default start, beside a plain NumPy transcription of the paper."""
+    theirs, rows = printed_algorithms(), []
+    blocks, _ = simulate_coupled_tensors(n_common=(5, 5, 0), rng=0)
+    compile_kernels()
+    for name, ours, lra, n_iter in (
+        ("Algorithm 1", mct.concpd_apg, False, 100),
+        ("Algorithm 2", mct.lra_concpd_apg, True, 1000),
+    ):
+        model, seconds = timed(ours, blocks, 10, (5, 5, 0), max_iter=n_iter, rng=0)
+        result, baseline = timed(theirs, blocks, 10, (5, 5, 0), lra=lra, max_iter=n_iter)
+        rows.append(
+            (
+                f"{name}, up to {n_iter} iterations",
+                model.fit_,
+                mct.fit_score(blocks, *result),
+                baseline / seconds,
+            )
+        )
+    model = mct.CoupledNCPD(10, (5, 5, 0), weighting=None, n_init=1, rng=0)
+    seconds = median_time(3, model.fit, blocks)
+    rows.append(("One default start, against Algorithm 2", model.fit_, rows[-1][2], baseline / seconds))
+    table = pd.DataFrame(rows, columns=["Ours", "Fit", "Fit as printed", "Times as fast"])
+    return rounded(table, **{"Fit": 4, "Fit as printed": 4, "Times as fast": 1})
+
+
+def _extra_memory(function, *args):
+    tracemalloc.start()
+    function(*args)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def blocks(args):
+    """A default fit of 20 and of 200 blocks of 64 × 46 × 100, at rank 10."""
+    compile_kernels()
+    rows = []
+    for n_common in (10, 10, 10), (5, 5, 0):
+        for count in 20, 200:
+            arrays, _ = simulate_coupled_tensors(count, (64, 46, 100), 10, n_common, rng=0)
+            fit = mct.CoupledNCPD(10, n_common, rng=0).fit
+            copies = _extra_memory(fit, arrays) / (4 * count * arrays[0].size)
+            rows.append((str(n_common), count, median_time(args.runs or 3, fit, arrays), copies))
+    table = pd.DataFrame(rows, columns=["Common", "Blocks", "Time (s)", "Extra float32 copies"])
+    table["Time over 20 blocks"] = table["Time (s)"] / table.groupby("Common")["Time (s)"].transform("first")
+    return rounded(table, **{"Extra float32 copies": 2, "Time over 20 blocks": 1})
+
+
+def morlet(args):
+    """100 trials of 64 channels and 751 samples, at 38 frequencies and every eighth sample."""
+    values, freqs = 1e-5 * np.random.default_rng(0).standard_normal((100, 64, 751)), np.arange(3.0, 41)
+    epochs, options = (
+        mne.EpochsArray(values, mne.create_info(64, 500.0, "eeg")),
+        {"n_cycles": freqs / 2.5, "decim": 8},
+    )
+
+    def ours():
+        return mct.compute_tensors([epochs], freqs, **options).data[0]
+
+    theirs, seconds = timed(epochs.compute_tfr, "morlet", freqs, average=True, **options)
+    row = {
+        "Times as fast as MNE": f"{seconds / median_time(3, ours):.1f}",
+        "Largest relative difference": f"{np.abs(500 * ours() / theirs.data - 1).max():.0e}",
+        "Extra memory over the input's": f"{_extra_memory(ours) / values.nbytes:.2f}",
+    }
+    return pd.DataFrame([row])
+
+
+def ongoing(args):
+    """A simulation of the size of the paper's last experiment, and its stimulus correlation."""
+    rng, ranks = np.random.default_rng(0), [44, 34, 36, 38, 36, 39, 35, 35, 34, 37, 33, 36, 34, 35]
+    common, arrays = [peaked(rng, size, 26) for size in (64, 46)], []
+    for rank in ranks:
+        factors = [*(np.c_[u, peaked(rng, len(u), rank - 26)] for u in common), peaked(rng, 510, rank)]
+        signal = rebuild(rng.uniform(0.5, 1.5, rank), factors)
+        arrays.append(signal * rng.gamma(16, 1 / 16, signal.shape))
+    axes = mne.create_info(64, 1.0, "eeg"), np.arange(1, 47), np.arange(510)
+    tensors = mct.GroupTensors.from_arrays(arrays, *axes, continuous=True)
+    compile_kernels()
+    steps = {
+        "lra_concpd_apg": lambda: mct.lra_concpd_apg(tensors, ranks, (26, 26, 0), rng=0),
+        "CoupledNCPD, one start": lambda: mct.CoupledNCPD(ranks, (26, 26, 0), n_init=1, rng=0).fit(tensors),
+        "CoupledNCPD, five starts": lambda: mct.CoupledNCPD(ranks, (26, 26, 0), rng=0).fit(tensors),
+    }
+    rows = []
+    for name, step in steps.items():
+        model, seconds = timed(step)
+        rows.append((name, model.fit_, seconds))
+    seconds = timed(mct.correlate_stimulus, model, rng.random((510, 5)), sfreq=1, null="phase", rng=0)[1]
+    rows.append(("correlate_stimulus, 5 features, 5000 surrogates", np.nan, seconds))
+    return rounded(pd.DataFrame(rows, columns=["Step", "Fit", "Time (s)"]), Fit=4)
+
+
+def sweep(args):
+    """Choosing among 2 to 20 components for the 128 blocks of the oddball data."""
+    tensors = oddball_tensors()
+    compile_kernels()
+    order, seconds = timed(mct.select_n_components, tensors, range(2, 21), stratify="group", rng=0)
+    one_fit = timed(mct.CoupledNCPD(20, rng=0).fit, tensors)[1]
+    return rounded(
+        pd.DataFrame([{"Best": order.best, "Sweep (s)": seconds, "One default fit at 20 (s)": one_fit}])
+    )
+
+
+BENCHMARKS = race, printed, blocks, morlet, ongoing, sweep
