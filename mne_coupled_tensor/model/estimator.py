@@ -23,12 +23,11 @@ from .storage import load_model, write_model
 
 
 class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg, unused-ignore]
-    r"""Coupled nonnegative CP decomposition of a study's blocks.
+    """Coupled nonnegative CP decomposition of a study's blocks.
 
-    Each block :math:`s` is modelled as a sum of components, each a map times a spectrum times a time course,
-    with a weight:
+    Each block is modelled as a sum of components::
 
-    .. math:: X_s \approx \sum_r w_{sr} \; a_{sr} \circ b_{sr} \circ c_{sr}
+        block[channel, frequency, time] ≈ ∑ weight × map[channel] × spectrum[frequency] × course[time]
 
     Nothing is negative, and a *common* column is the same in all the blocks that share it.
 

@@ -45,9 +45,9 @@ def printed_algorithms():
     return module.concpd_apg
 
 
-def oddball_tensors(conditions=None):
+def oddball_tensors(conditions=None, decim=8):
     recordings, metadata = mct.datasets.fetch_oddball(download=False)
-    options = {"output": "amplitude", "conditions": conditions, "metadata": metadata, "decim": 8}
+    options = {"output": "amplitude", "conditions": conditions, "metadata": metadata, "decim": decim}
     return mct.compute_tensors(recordings, np.arange(2, 31), **options)
 
 

@@ -44,12 +44,12 @@ PAPER_FACES = {  # Fit, PSNR and seconds at noise 0.1, then at 0.0001.
 }
 
 
-def _synthetic(solvers, runs, n_common, size=100, snr=20):
+def _synthetic(solvers, args, n_common, size=100, snr=20):
     """Return each solver's mean Fit, PI and time."""
     compile_kernels()
-    rows = []
-    for seed in range(runs or 1):
-        blocks, (_, truth) = simulate_coupled_tensors(20, (size,) * 3, 10, n_common, snr=snr, rng=seed)
+    rows, count = [], 20 if args.full else 10
+    for seed in range(args.runs or 1):
+        blocks, (_, truth) = simulate_coupled_tensors(count, (size,) * 3, 10, n_common, snr=snr, rng=seed)
         for name, solve in solvers.items():
             model, seconds = timed(solve, blocks, 10, n_common, rng=seed)
             rows.append((name, model.fit_, mct.performance_index(model.factors_, truth), seconds))
@@ -70,15 +70,15 @@ def couplings(args):
     """Experiments 1a to 1c."""
     tables = []
     for n, n_common in enumerate(COUPLINGS):
-        table = rounded(_synthetic(SOLVERS, args.runs, n_common), Fit=4, PI=4)
+        table = rounded(_synthetic(SOLVERS, args, n_common), Fit=4, PI=4)
         figures = {solver: row.split()[n::6] for solver, row in PAPER_SYNTHETIC.items()}
         tables.append(_beside_the_paper(table, figures, ["Fit", "PI", "Time (s)"]))
     return pd.concat(tables, keys=list(map(str, COUPLINGS)), names=["Common"]).reset_index(0)
 
 
 def _sweep(args, name, label, option, values):
-    solvers = SOLVERS if args.all_solvers else {key: SOLVERS[key] for key in ("APG", "lra-APG", "default")}
-    tables = {value: _synthetic(solvers, args.runs, (5, 5, 0), **{option: value}) for value in values}
+    solvers = SOLVERS if args.full else {key: SOLVERS[key] for key in ("APG", "lra-APG", "default")}
+    tables = {value: _synthetic(solvers, args, (5, 5, 0), **{option: value}) for value in values}
     table = pd.concat(tables, names=[label]).reset_index(0)
     plot_lines(table, label, ["Fit", "PI", "Time (s)"], args.out / f"{name}.png", log=["PI", "Time (s)"])
     return rounded(table, Fit=4, PI=4)
@@ -86,12 +86,12 @@ def _sweep(args, name, label, option, values):
 
 def noise(args):
     """Experiment 1d."""
-    return _sweep(args, "noise", "SNR (dB)", "snr", range(0, 21, 2 if args.all_solvers else 4))
+    return _sweep(args, "noise", "SNR (dB)", "snr", range(0, 21, 2 if args.full else 5))
 
 
 def sizes(args):
     """Experiment 1e."""
-    values = range(10, 200, 20) if args.all_solvers else (10, 30, 50, 90, 130, 190)
+    values = range(10, 200, 20) if args.full else (10, 30, 50, 90, 130)
     return _sweep(args, "sizes", "Length of each mode", "size", values)
 
 
@@ -101,7 +101,7 @@ def core(args):
     solvers |= {f"{name}, no core": partial(solve, core=False) for name, solve in solvers.items()}
     figures = {"APG": ["0.95"], "lra-APG": ["0.9"], "APG, no core": ["0.85"], "lra-APG, no core": ["0.8"]}
     return _beside_the_paper(
-        rounded(_synthetic(solvers, args.runs, (5, 5, 5)), Fit=4, PI=4), figures, ["Fit"]
+        rounded(_synthetic(solvers, args, (5, 5, 5)), Fit=4, PI=4), figures, ["Fit"]
     )
 
 
@@ -130,7 +130,7 @@ def faces(args):
 
 def oddball(args):
     """Experiment 3's method on other data: 36 components of the responses to novel sounds."""
-    tensors, runs = oddball_tensors(["novel"]), range(args.runs or 3)
+    tensors, runs = oddball_tensors(["novel"], 16), range(args.runs or 3)
     compile_kernels()
     fits = {
         name: [timed(solve, tensors, 36, None, rng=seed) for seed in runs] for name, solve in SOLVERS.items()

@@ -1,0 +1,60 @@
+"""Sphinx's settings. The manual builds offline."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import mne_coupled_tensor as mct
+
+project, release = "mne-coupled-tensor", mct.__version__
+extensions = [
+    "matplotlib.sphinxext.plot_directive",
+    "numpydoc",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx_gallery.gen_gallery",
+]
+templates_path = ["_templates"]
+exclude_patterns = ["_build", "_templates"]
+default_role = "py:obj"
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,TransformerMixin"}
+numpydoc_show_class_members = False
+plot_html_show_formats = plot_html_show_source_link = False
+plot_formats = [("png", 130)]
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_show_copyright = html_show_sourcelink = False
+html_theme_options = {"header_links_before_dropdown": 4}
+html_context = {"default_mode": "light"}
+
+
+def _tutorials_to_run() -> str:
+    numbers = "1-6"
+    for number, fetch in ("7", mct.datasets.fetch_oddball), ("8", mct.datasets.fetch_eegmat):
+        try:
+            fetch(download=False)
+            numbers += number
+        except FileNotFoundError as error:
+            print(f"Not running tutorial {number}: {error}")
+    return rf"[/\\]0[{numbers}]_"
+
+
+os.environ["TQDM_DISABLE"] = "1"
+sphinx_gallery_conf = {
+    "examples_dirs": "../tutorials",
+    "gallery_dirs": "auto_tutorials",
+    "filename_pattern": _tutorials_to_run(),
+    "within_subsection_order": "FileNameSortKey",
+    "remove_config_comments": True,
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "ignore_repr_types": r"matplotlib\.",
+    "image_srcset": ["2x"],
+}
+
+_help = subprocess.run([sys.executable, "-m", mct.__name__, "run", "--help"], capture_output=True, check=True)
+Path("generated").mkdir(exist_ok=True)
+Path("generated/run-help.txt").write_bytes(_help.stdout)
