@@ -19,7 +19,11 @@ templates_path = ["_templates"]
 exclude_patterns = ["_build", "_templates"]
 default_role = "py:obj"
 autodoc_typehints = "none"
-autodoc_default_options = {"members": True, "inherited-members": "BaseEstimator,TransformerMixin"}
+autodoc_default_options = {
+    "members": True,
+    "inherited-members": True,
+    "exclude-members": "get_metadata_routing, set_fit_request, set_transform_request, set_output, fit_transform",
+}
 numpydoc_show_class_members = False
 plot_html_show_formats = plot_html_show_source_link = False
 plot_formats = [("png", 130)]

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import mne_coupled_tensor as mct
 
 _MODEL, _REPORT = "study-ctd.h5", "report.html"
+_TABLES = "components.tsv", "weights.tsv", "statistics.tsv", "clusters.tsv"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -75,7 +76,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _check_folder(args: argparse.Namespace) -> None:
     """Refuse to replace results, except that a demo may replace a demo's."""
-    earlier = [path for path in (args.out / _MODEL, args.out / _REPORT) if path.exists()]
+    earlier = [args.out / name for name in (_MODEL, _REPORT, *_TABLES) if (args.out / name).exists()]
     if args.command == "run" and earlier and not args.overwrite:
         raise FileExistsError(f"{earlier[0]} exists. Choose another --out, or pass --overwrite.")
     if args.command == "demo" and earlier and not _is_from_demo(args.out / _MODEL):
@@ -165,7 +166,7 @@ def _epochs(item: Any, tmin: float, tmax: float) -> Any:
         if not isinstance(raw, mne.io.BaseRaw) or not len(raw.annotations):
             raise ValueError("--epoch needs a continuous recording with annotations. Leave the option out.")
         parts.append(
-            mne.Epochs(raw, tmin=tmin, tmax=tmax, baseline=(None, None), event_repeated="drop", preload=True)
+            mne.Epochs(raw, tmin=tmin, tmax=tmax, baseline=(None, None), event_repeated="merge", preload=True)
         )
     if len(parts) > 1:
         raise ValueError(
@@ -193,15 +194,14 @@ def _write(folder: Path, model: Any, findings: dict[str, Any]) -> None:
     from .io.tables import write_table
 
     statistics, clusters, summary = findings["statistics"], findings.get("clusters"), model.summary()
-    tables = {"components": summary, "weights": model.to_data_frame(), "statistics": statistics}
-    tables["clusters"] = None if clusters is None else clusters.table
+    tables = summary, model.to_data_frame(), statistics, None if clusters is None else clusters.table
     model.save(folder / _MODEL, overwrite=True)
-    for name, table in tables.items():
+    for name, table in zip(_TABLES, tables):
         if table is None:
             # It would belong to the model that was replaced.
-            (folder / f"{name}.tsv").unlink(missing_ok=True)
+            (folder / name).unlink(missing_ok=True)
         else:
-            write_table(table, folder / f"{name}.tsv")
+            write_table(table, folder / name)
     mct.make_report(model, **findings).save(
         folder / _REPORT, open_browser=False, overwrite=True, verbose="error"
     )

@@ -83,10 +83,18 @@ def test_a_mistake_gives_one_line_and_a_nonzero_status(study, tmp_path, capsys, 
     assert message in line
 
 
+def test_run_replaces_no_table_of_the_users(study, tmp_path):
+    (tmp_path / "clusters.tsv").write_text("mine")
+    assert run(study, tmp_path) == 1
+    assert (tmp_path / "clusters.tsv").read_text() == "mine"
+
+
 def test_run_cuts_raw_into_epochs(tmp_path):
     for seed in range(3):
         raw = make_raw(duration=30, seed=seed)
-        raw.set_annotations(mne.Annotations(np.arange(2, 26, 2), 0, ["go", "stop"] * 6))
+        raw.set_annotations(
+            mne.Annotations(np.repeat(range(2, 26, 2), 2), 0, ["block", "go", "block", "stop"] * 6)
+        )
         raw.save(tmp_path / f"sub-{seed}_raw.fif")
     options = "--epoch -0.3 0.8 --conditions go stop --compare condition --n-components 1 --out"
     assert main(["run", str(tmp_path / "*.fif"), *options.split(), str(tmp_path)]) == 0

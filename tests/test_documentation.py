@@ -10,7 +10,9 @@ ROOT = Path(__file__).parents[1]
 
 def test_the_readmes_example_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1], names := {})
+    exec(
+        re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1], names := {}
+    )
     assert (names["test"]["p_corrected"] < 0.05).sum() == 1
     assert len(names["figure"].axes) == 12
 

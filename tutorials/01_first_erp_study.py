@@ -63,7 +63,9 @@ figure = model.plot_components(test=test)
 
 with TemporaryDirectory() as folder:
     model.save(Path(folder) / "study-ctd.h5")
-    mct.make_report(model, statistics=test).save(Path(folder) / "report.html", open_browser=False, verbose=False)
+    mct.make_report(model, statistics=test).save(
+        Path(folder) / "report.html", open_browser=False, verbose=False
+    )
     print(mct.read_model(Path(folder) / "study-ctd.h5"))
 
 # %%

@@ -36,7 +36,9 @@ couplings = {"all five": None, "four": n_common, "none": 0}
 models = {name: mct.CoupledNCPD(5, own, rng=0).fit(tensors) for name, own in couplings.items()}
 
 figure, ax = plt.subplots(figsize=(4.5, 3), layout="constrained")
-ax.plot(list(models), np.array([model.block_fit_ for model in models.values()]), "o-", color="#0072B2", alpha=0.6)
+ax.plot(
+    list(models), np.array([model.block_fit_ for model in models.values()]), "o-", color="#0072B2", alpha=0.6
+)
 ax.set(xlabel="Common components", ylabel="Fit of each subject")
 
 # %%

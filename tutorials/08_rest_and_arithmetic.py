@@ -16,7 +16,9 @@ the manual shows this tutorial without its output.
 import mne_coupled_tensor as mct
 
 recordings, participants = mct.datasets.fetch_eegmat()
-tensors = mct.compute_tensors(recordings, range(2, 31), method="stft", output="amplitude", metadata=participants)
+tensors = mct.compute_tensors(
+    recordings, range(2, 31), method="stft", output="amplitude", metadata=participants
+)
 [block.shape for block in tensors["Subject00"].data]
 
 # %%

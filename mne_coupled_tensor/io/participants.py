@@ -10,7 +10,7 @@ import pandas as pd
 from ..utils.checks import listing
 from ..utils.log import logger
 from ..utils.types import FilePath
-from .tables import MISSING, read_table, typed
+from .tables import MISSING, has_decimal_points, read_table, typed
 
 POOLED = "all"  # The condition of a block that was not split by condition.
 _ID_NAMES = "participantid", "subject", "subjectid", "participant", "subjid", "subid", "subj", "sub", "id"
@@ -33,13 +33,14 @@ def read_participants(table: pd.DataFrame | FilePath, subjects: Collection[str])
     has_id_index = table.index.name is not None or table.index.dtype.kind == "O"
     table = table.reset_index(drop=not has_id_index or table.index.name in table.columns)
     table = table.rename(columns=lambda name: str(name).strip().strip("\ufeff"))
-    id_column = _id_column(table, {id_key(subject) for subject in subjects})
+    id_column = _id_column(table, subjects)
     ids = table.pop(id_column).map(lambda value: str(value).strip())
+    points = has_decimal_points(table)
     for name, column in table.items():
         if not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind == "O":
             column = column.map(lambda value: value.strip() if isinstance(value, str) else value)
-            text = column.map(str)
-            table[name] = typed(text.where(column.notna(), "")) if from_file or _has_gaps(column) else column
+            text = column.map(str).where(column.notna(), "")
+            table[name] = typed(text, points) if from_file or _has_gaps(column) else column
     return table.set_axis(ids.tolist())
 
 
@@ -47,7 +48,8 @@ def _has_gaps(column: pd.Series) -> bool:
     return any(isinstance(value, str) and value.lower() in MISSING for value in column)
 
 
-def _id_column(table: pd.DataFrame, keys: set[str]) -> str:
+def _id_column(table: pd.DataFrame, subjects: Collection[str]) -> str:
+    keys = set(map(id_key, subjects))
     spelled = {re.sub(r"[\W_]", "", name.casefold()): name for name in table.columns}
     named = [spelled[name] for name in _ID_NAMES if name in spelled]
     # Unnamed numbers could be a row count or an age, unless they come first and carry a name.
@@ -63,7 +65,20 @@ def _id_column(table: pd.DataFrame, keys: set[str]) -> str:
             f"No column of the participants table ({listing(table.columns)}) holds the subjects' ids. "
             "Add a column named participant_id: rows are joined by id, never by their order."
         )
-    return max(n_matches, key=n_matches.__getitem__)
+    best = max(n_matches, key=n_matches.__getitem__)
+
+    def n_exact(name: str) -> int:
+        return len(set(map(str, subjects)) & set(table[name].map(str)))
+
+    rival = max([best, *others], key=n_exact)
+    if n_exact(rival) > n_exact(best) and not table[rival].map(id_key).equals(table[best].map(id_key)):
+        if n_matches[best]:
+            raise ValueError(
+                f"The columns {best!r} and {rival!r} of the participants table both look like the subjects' "
+                "ids, and they disagree. Remove the one that is not."
+            )
+        return rival
+    return best
 
 
 def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:

@@ -12,6 +12,7 @@ import charset_normalizer
 import numpy as np
 import pandas as pd
 
+from ..utils.log import warn
 from ..utils.types import FilePath
 
 Rows = list[list[str]]
@@ -24,8 +25,11 @@ _GROUPED = {  # The mark between thousands, in numbers that leave no doubt about
 }
 
 
-def read_table(fname: FilePath) -> pd.DataFrame:
-    """Read delimited text or a workbook as trimmed text. A table of numbers alone gets numbered columns."""
+def read_table(fname: FilePath, *, series: bool = False) -> pd.DataFrame:
+    """Read delimited text or a workbook as trimmed text. A table of numbers alone gets numbered columns.
+
+    In a ``series`` a row of empty cells is a missing sample, and dropping it would shift the rest.
+    """
     path = Path(fname).expanduser()
     content = path.read_bytes()
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -45,18 +49,25 @@ def read_table(fname: FilePath) -> pd.DataFrame:
     first = int((filled[:, required].all(1) & filled.any(1)).argmax())
     cells = cells.iloc[first:, filled[first:].any(0)]
     header = cells.iloc[0].tolist()
-    if all(_NUMBER.fullmatch(cell) for cell in header):
-        names = [str(number) for number in range(len(header))]
-    else:
+    names = [str(number) for number in range(len(header))]
+    if header == ["0"] and "0" not in cells.iloc[1:].to_numpy():
+        raise ValueError(f"{path} starts with 0, which may be a value or a column's name. Name the column.")
+    if header == names != ["0"] or not all(map(_NUMBER.fullmatch, header)):
         names, cells = [name or f"Unnamed: {n}" for n, name in enumerate(header)], cells.iloc[1:]
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise ValueError(f"{path} has several columns named {repeated[0]!r}. Give each its own name.")
     cells = cells.set_axis(names, axis=1)
-    # With one column, an empty row between values is a missing value, and dropping it would shift the rest.
     kept = (cells != "").any(axis=1)
-    if len(names) == 1:
-        kept = kept.cummax() & kept[::-1].cummax()[::-1]
+    if series:
+        # A blank line has no cells, so it can only be a sample of a single column, between two others.
+        has_cells = np.array([len(rows[row]) >= len(names) for row in cells.index], bool)
+        gaps = ~kept & kept[::-1].cummax()[::-1] & (has_cells | (kept.cummax() & (len(names) == 1)))
+        if gaps.any():
+            warn(
+                f"Taking {gaps.sum()} empty rows of {path} for missing samples. If they are not, delete them."
+            )
+        kept |= gaps
     return cells[kept].reset_index(drop=True)
 
 
@@ -91,7 +102,7 @@ def _decode(content: bytes) -> str:
 
 
 def _delimited(text: str) -> Rows:
-    text = re.sub(r"\r\n?", "\n", text).rstrip("\x1a\0")
+    text = re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a\0")
     if "\0" in text:
         raise csv.Error("it holds binary data")
     text = re.sub(r'\A"?sep=."?\n', "", text, flags=re.IGNORECASE)
@@ -105,8 +116,9 @@ def _delimited(text: str) -> Rows:
         return n_split if n_split > widths[1] else 0
 
     lines = text.strip().split("\n")
-    one_column = [[line.strip().strip('"')] for line in lines]
-    if not re.search("[,;\t]", lines[0]) and all(_NUMBER.fullmatch(row[0] or "0") for row in one_column[1:]):
+    one_column = [[line.strip().strip('"')] if line.strip() else [] for line in lines]
+    values = (cell for row in one_column[1:] for cell in row if cell.lower() not in MISSING)
+    if not re.search("[,;\t]", lines[0]) and all(map(_NUMBER.fullmatch, values)):
         return one_column
     for delimiters in ("\t;|,", " "):
         best = max(map(split, delimiters), key=regular_rows)
@@ -115,7 +127,12 @@ def _delimited(text: str) -> Rows:
     return one_column
 
 
-def typed(column: pd.Series) -> pd.Series:
+def has_decimal_points(table: pd.DataFrame) -> bool:
+    """Tell whether a table writes fractions with a point, which makes 1,200 a number of thousands."""
+    return any(re.fullmatch(r"[-+]?\d*\.(\d\d?|\d{4,})", str(cell)) for cell in table.to_numpy().flat)
+
+
+def typed(column: pd.Series, decimal_points: bool) -> pd.Series:
     """Turn text into numbers if all of it is numbers, and the marks for a missing value into NaN."""
     column = column.astype(object).where(~column.str.lower().isin(MISSING), np.nan)
     text = (
@@ -124,6 +141,8 @@ def typed(column: pd.Series) -> pd.Series:
         .str.replace("−", "-")
         .str.replace(r"(?<=\d)[\xa0\u202f'](?=\d)", "", regex=True)
     )
+    if decimal_points:
+        text = text.str.replace(r"^([-+]?[1-9]\d{0,2}),(\d{3})$", r"\1\2", regex=True)
     for mark, pattern in _GROUPED.items():
         if any(map(pattern.fullmatch, text)):
             text = text.str.replace(mark, "")

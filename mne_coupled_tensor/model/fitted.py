@@ -130,13 +130,12 @@ class Fitted:
         common, rows = set(self.common), []
         for family in self.ties.families:
             component, blocks = family
-            shared = self.ties.modes_of(component, blocks) if family in common else []
+            is_common = family in common
+            shared = self.ties.modes_of(component, blocks) if is_common else []
             for block in blocks:
                 own = [u[:, component] for mode, u in enumerate(self.factors[block]) if mode not in shared]
-                n_rows = np.prod([np.isfinite(column).sum() for column in own], dtype=float)
-                rows.append(
-                    (block, component, self.weights[block][component] / np.sqrt(n_rows), family in common)
-                )
+                size = np.sqrt(np.prod([np.nanmean(column**2) for column in own]))
+                rows.append((block, component, self.weights[block][component] * size, is_common))
         table = pd.DataFrame(rows, columns=["block", "component", "weight", "common"])
         return table.sort_values(["block", "component"], ignore_index=True)
 

@@ -74,6 +74,9 @@ class Study:
     def _joined(cls, parts: Any) -> "Study":
         first = parts[0]
         for part in parts:
+            _check_options(
+                part._labels, first._labels, f"The tensors of {part._labels.names[0]} and the first"
+            )
             same_grid = np.array_equal(part.freqs, first.freqs) and np.array_equal(part.times, first.times)
             if not (same_grid and part.ch_names == first.ch_names):
                 raise ValueError(
@@ -131,17 +134,9 @@ def channel_rows(new: Labels, trained: Labels) -> Array | None:
     """Check that new blocks are like the training blocks; return their row for each channel, or -1."""
     if new.info is None or trained.info is None:
         return None
-    for name in "method", "output", "activity", "baseline", "n_cycles", "wavelet", "time_bandwidth", "pad":
-        own, wanted = new.params.get(name), trained.params.get(name)
-        if "method" in new.params and "method" in trained.params and not _same(own, wanted):
-            shown = "" if name == "n_cycles" else f" ({own!r}, not {wanted!r})"
-            if name != "n_cycles" or _same(new.freqs, trained.freqs):
-                raise ValueError(
-                    f"The new tensors differ from the training tensors in {name}{shown}. Compute both with "
-                    "the same options."
-                )
     if not _same(new.freqs, trained.freqs):
         raise ValueError("The new tensors have other frequencies than the model. Pass freqs=model.freqs_.")
+    _check_options(new, trained, "The new tensors and the training tensors")
     rows = {key: row for row, key in enumerate(keys_of(new.info))}
     found = np.array([rows.get(key, -1) for key in keys_of(trained.info)])
     if (found < 0).all():
@@ -152,6 +147,14 @@ def channel_rows(new: Labels, trained: Labels) -> Array | None:
     if absent := [name for name, row in zip(trained.info.ch_names, found) if row < 0]:
         warn(f"The new tensors lack {listing(absent)}, so their weights rest on the other channels.")
     return found
+
+
+def _check_options(new: Labels, old: Labels, which: str) -> None:
+    for name in "method", "output", "activity", "baseline", "n_cycles", "wavelet", "time_bandwidth", "pad":
+        own, wanted = new.params.get(name), old.params.get(name)
+        if "method" in new.params and "method" in old.params and not _same(own, wanted):
+            shown = "" if name == "n_cycles" else f" ({own!r}, not {wanted!r})"
+            raise ValueError(f"{which} differ in {name}{shown}. Compute both with the same options.")
 
 
 def _same(first: Any, second: Any) -> bool:

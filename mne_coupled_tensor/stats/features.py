@@ -10,12 +10,12 @@ import pandas as pd
 from scipy import signal
 
 from ..io.participants import id_key
-from ..io.tables import read_table, typed
+from ..io.tables import has_decimal_points, read_table, typed
 from ..tensors.labels import Labels
 from ..utils.checks import listing
 from ..utils.types import Array
 
-_TIME_COLUMNS = "time", "times", "onset", "time (s)", "time_s"
+_TIME_COLUMNS = "time", "times", "onset", "time (s)", "time_s", "unnamed: 0"
 
 
 def _own(value: Any, labels: Labels, block: int, what: str) -> Any:
@@ -35,17 +35,20 @@ def _own(value: Any, labels: Labels, block: int, what: str) -> Any:
     return value
 
 
+def _is_clock(name: object, column: pd.Series) -> bool:
+    return str(name).lower() in _TIME_COLUMNS and column.dropna().is_monotonic_increasing
+
+
 def as_table(features: Any) -> pd.DataFrame:
     """Return a column of numbers for each feature."""
     if isinstance(features, str | PathLike):
-        features = read_table(features).apply(typed)
+        text = read_table(features, series=True)
+        features = text.apply(typed, decimal_points=has_decimal_points(text))
         features = features.rename(columns=lambda name: int(name) if name.isdigit() else name)
     if np.ndim(features) not in (1, 2):
         raise ValueError("features must have a row for each sample, and a column for each feature.")
     table = pd.DataFrame(features)
-    table = table.loc[
-        :, [str(n).lower() not in _TIME_COLUMNS and str(n) != "Unnamed: 0" for n in table.columns]
-    ]
+    table = table.loc[:, [not _is_clock(name, column) for name, column in table.items()]]
     for name, column in table.items():
         if column.dtype.kind not in "fiub" or np.isinf(column.astype(float)).any():
             raise ValueError(f"The feature {name!r} is not all finite numbers. Repair it, or leave it out.")

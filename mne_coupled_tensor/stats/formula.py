@@ -36,7 +36,9 @@ def fit_weights(
 
     A subject's blocks that the formula does not tell apart are averaged first. If one row for each subject
     remains, this is least squares. Otherwise it is a mixed model with a random intercept for the subject,
-    and t-tests with between-within degrees of freedom.
+    and t-tests with between-within degrees of freedom. Where a subject has more than two rows, effects can
+    vary between subjects in ways that an intercept misses, so the errors are then cluster-robust (CR2, with
+    Satterthwaite's degrees of freedom).
 
     Parameters
     ----------
@@ -132,12 +134,33 @@ def fit_terms(weights: Array, terms: Array, groups: Array) -> pd.DataFrame:
             shares = 1 - (1 + np.bincount(groups) * _variance_ratio(data, groups)) ** -0.5
             data = data - shares[groups, None] * _subject_means(data, groups)
         result = OLS(data[:, 0], data[:, 1:]).fit()
-        estimate, se = np.array([result.params, result.bse]) * sizes[0] / sizes[1:]
+        se = result.bse
+        if np.bincount(groups).max() > 2:
+            se, df = _robust_errors(data[:, 1:], result.resid, groups)
+        estimate, se = np.array([result.params, se]) * sizes[0] / sizes[1:]
     t, half = estimate / np.where(se > 0, se, np.nan), stats.t.ppf(0.975, df) * se
     limits = {"ci_low": estimate - half, "ci_high": estimate + half}
     return pd.DataFrame(
         {"estimate": estimate, "se": se, **limits, "t": t, "df": df, "p": 2 * stats.t.sf(abs(t), df)}
     )
+
+
+def _robust_errors(terms: Array, residuals: Array, groups: Array) -> tuple[Array, Array]:
+    """Return standard errors from the spread between subjects, and their df (Bell and McCaffrey 2002)."""
+    inverse = np.linalg.inv(terms.T @ terms)
+    scores, sizes, overlaps = [], [], []
+    for rows in pd.Series(groups).groupby(groups).indices.values():
+        own = terms[rows]
+        values, vectors = np.linalg.eigh(np.eye(len(own)) - own @ inverse @ own.T)
+        influence = (vectors / np.sqrt(np.where(values > 1e-10, values, np.inf))) @ vectors.T @ own @ inverse
+        scores.append(residuals[rows] @ influence)
+        sizes.append(np.square(influence).sum(0))
+        overlaps.append(influence.T @ own)
+    df = []
+    for size, overlap in zip(np.transpose(sizes), np.stack(overlaps, 1)):
+        covariance = np.diag(size) - overlap @ inverse @ overlap.T
+        df.append(np.trace(covariance) ** 2 / np.square(covariance).sum())
+    return np.linalg.norm(scores, axis=0), np.array(df)
 
 
 def _variance_ratio(data: Array, groups: Array) -> float:

@@ -72,7 +72,7 @@ def correlate_stimulus(
     model : CoupledNCPD
         A model of continuous recordings.
     features : ndarray | pandas.DataFrame | path-like | dict
-        A row for each sample and a column for each feature; a column named ``time`` is ignored. A dict
+        A row for each sample and a column for each feature; a rising ``time`` or ``onset`` is ignored. A dict
         gives each subject its own, as ``{subject: features}`` or ``{subject: {condition: features}}``.
     sfreq : float | dict
         The features' rate in Hz.

@@ -47,31 +47,30 @@ def t_test(samples: Sequence[Array], paired: bool) -> dict[str, float]:
 
 def anova(samples: Sequence[Array], paired: bool) -> dict[str, float]:
     """Test for any difference between the levels, with partial eta squared."""
-    df_num, epsilon = len(samples) - 1.0, 1.0
+    df_num = len(samples) - 1.0
     if paired:
         table = np.array(samples).T
         f, df = float(repeated_f(table[..., None])[0]), df_num * (len(table) - 1)
         # Greenhouse and Geisser's correction, as levels seldom differ with equal variances.
         covariance = np.cov(table - table.mean(1, keepdims=True), rowvar=False)
         epsilon = np.trace(covariance) ** 2 / (df_num * np.square(covariance).sum())
+        df_num, df = epsilon * df_num, epsilon * df
+        effect = _eta_squared(f, df_num, df)
     else:
         result = anova_oneway(list(samples), use_var="unequal")
         f, df = result.statistic, result.df_denom
-    df_num, df = epsilon * df_num, epsilon * df
+        # Eta squared is a ratio of sums of squares, which Welch's F and its df are not.
+        pooled = anova_oneway(list(samples), use_var="equal")
+        effect = _eta_squared(pooled.statistic, df_num, pooled.df_denom)
+    return {"F": f, "df_num": df_num, "df": df, "p": stats.f.sf(f, df_num, df), **effect}
+
+
+def _eta_squared(f: float, df_num: float, df: float) -> dict[str, float]:
     limits = _noncentrality_interval(
         lambda shift: stats.ncf.cdf(f, df_num, df, shift), 1e-9, 20 + 10 * f * df_num
     )
     size, low, high = (value / (value + df) for value in (f * df_num, *limits))
-    p = stats.f.sf(f, df_num, df)
-    return {
-        "F": f,
-        "df_num": df_num,
-        "df": df,
-        "p": p,
-        "effect_size": size,
-        "ci_low": round(low, 8),
-        "ci_high": high,
-    }
+    return {"effect_size": size, "ci_low": round(low, 8), "ci_high": high}
 
 
 def repeated_f(values: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -34,7 +35,12 @@ def compute_block(recording: Any, plan: Plan) -> Computed:
     """Align, transform and scale a recording."""
     options, precomputed = plan.options, isinstance(recording, BaseTFR)
     sensors = Sensors.of(recording.info, options.picks, options.montage)
-    alignment = Alignment.of(sensors, plan.info, plan.keys, options.bads == "interpolate" and not precomputed)
+    donors = None
+    if options.bads == "interpolate" and not precomputed and not sensors.good >= set(plan.keys):
+        donors = sensors
+        with suppress(ValueError):  # Channels that were not picked may clash, as the picked ones must not.
+            donors = Sensors.of(recording.info, sensors.info.get_channel_types(unique=True), options.montage)
+    alignment = Alignment.of(sensors, plan.info, plan.keys, donors)
     n_frames = plan.n_frames(recording.times[-1], recording.info["sfreq"])
     kept = plan.kept[:n_frames]
     if not kept.any():
@@ -81,9 +87,9 @@ def _at(positions: Array, n_samples: int, evaluate: Callable[[Array], Array]) ->
     )
 
 
-def _check_signals(signals: Array, plan: Plan, alignment: Alignment) -> set[str]:
+def _check_signals(signals: Array, recording: Any, alignment: Alignment) -> set[str]:
     """Refuse values that are not numbers, and return the flat channels."""
-    names = np.array(plan.info.ch_names)[alignment.targets]
+    names = np.array(recording.ch_names)[alignment.sources]
     ranges = np.ptp(signals, axis=2).max(0)
     if not np.isfinite(ranges).all():
         raise ValueError(
@@ -94,7 +100,7 @@ def _check_signals(signals: Array, plan: Plan, alignment: Alignment) -> set[str]
 
 
 def _remark_flat(flat: set[str], alignment: Alignment, remarks: dict[str, list[str]]) -> None:
-    if len(flat) == len(alignment.targets):
+    if len(flat) == len(alignment.sources):
         raise ValueError("All of its channels are flat. Check the recording, or leave it out.")
     if flat:
         remarks["flat"] = sorted(flat)
@@ -115,7 +121,7 @@ def _epoched(
         raise ValueError("Its samples are complex. Pass the signal as it was before apply_hilbert.")
     if alignment.sources != list(range(signals.shape[1])):
         signals = signals[:, alignment.sources]
-    _remark_flat(_check_signals(signals, plan, alignment), alignment, remarks)
+    _remark_flat(_check_signals(signals, recording, alignment), alignment, remarks)
     if options.activity != "total":
         mean = signals.mean(0, keepdims=True)
         signals = mean if options.activity == "evoked" else signals - mean
@@ -166,7 +172,7 @@ def _continuous(
         )
         if clear.any():
             signals = raw.get_data(alignment.sources, start, stop)[None]
-            flat.append(_check_signals(signals, plan, alignment))
+            flat.append(_check_signals(signals, raw, alignment))
             signals = alignment.apply(signals - signals.mean(-1, keepdims=True))
             result[..., clear] = time_frequency(
                 signals, kernels, positions[clear] - start, False, plan.options.pad

@@ -79,6 +79,10 @@ def _pick(info: mne.Info, picks: Any) -> list[int]:
         if set(items) <= set(info.ch_names):
             return [info.ch_names.index(name) for name in items]
         if not set(items) <= _KINDS:
+            if kinds := set(items) & _KINDS - set(info.ch_names):
+                raise ValueError(
+                    f"picks mixes channel names with the type {listing(kinds)}. Use one or the other."
+                )
             keys = keys_of(info)
             wanted = [set(channel_keys([name] * 2, ["eeg", "misc"])) for name in items]
             return list(dict.fromkeys(n for either in wanted for n, key in enumerate(keys) if key in either))
@@ -214,22 +218,24 @@ def _check_picked_names(picks: Any, channels: dict[str, dict[str, Any]]) -> None
 class Alignment:
     """How one recording's signals become those of the study's channels."""
 
-    sources: list[int]  # The recording's rows to read.
+    sources: list[int]  # The recording's rows to read. The last may only serve the interpolation.
     targets: list[int]  # The study's rows that they become.
     interpolated: list[int]
     weights: Array  # (interpolated, source)
     masked: list[int]
 
     @classmethod
-    def of(cls, own: Sensors, info: mne.Info, keys: list[str], interpolate: bool) -> "Alignment":
-        """Match channels by key, and interpolate the bad or absent ones that have a position."""
+    def of(cls, own: Sensors, info: mne.Info, keys: list[str], donors: Sensors | None) -> "Alignment":
+        """Match channels by key. Bad or absent ones that have a position are interpolated from the donors."""
         good = own.good
         targets = [n for n, key in enumerate(keys) if key in good]
         lacking = [n for n, key in enumerate(keys) if key not in good]
         sources = [own.rows[own.keys.index(keys[n])] for n in targets]
-        if not (interpolate and lacking):
+        if donors is None or not lacking:
             return cls(sources, targets, [], np.empty((0, len(targets))), lacking)
-        if len(lacking) > len(targets):
+        others = [n for n, key in enumerate(donors.keys) if key in donors.good and key not in keys]
+        others = [n for n in others if _is_placed(donors.info["chs"][n])]
+        if len(lacking) > len(targets) + len(others):
             raise ValueError(
                 f"It lacks {len(lacking)} of the study's {len(keys)} channels "
                 f"({listing(info.ch_names[n] for n in lacking)}), too many to interpolate. Use bads='drop' "
@@ -237,11 +243,12 @@ class Alignment:
             )
         own_channels = {key: ch for key, ch in zip(own.keys, own.info["chs"]) if _is_placed(ch)}
         channels = [{**own_channels.get(key, ch), "ch_name": key} for key, ch in zip(keys, info["chs"])]
-        weights = _interpolation(channels, lacking, own, info)
+        channels += [{**donors.info["chs"][n], "ch_name": donors.keys[n]} for n in others]
+        weights = _interpolation(channels, lacking, donors, info)
         done = [n for n in lacking if weights[n].any()]
-        return cls(
-            sources, targets, done, weights[np.ix_(done, targets)], [n for n in lacking if n not in done]
-        )
+        weights = weights[np.ix_(done, [*targets, *range(len(keys), len(channels))])]
+        sources += [donors.rows[n] for n in others]
+        return cls(sources, targets, done, weights, [n for n in lacking if n not in done])
 
     @property
     def rows(self) -> list[int]:
@@ -249,13 +256,14 @@ class Alignment:
         return self.targets + self.interpolated
 
     def apply(self, signals: Array) -> Array:
-        """Append the interpolated channels to the (trial, source, sample) signals."""
-        return np.concatenate([signals, self.weights @ signals], 1) if self.interpolated else signals
+        """Turn (trial, source, sample) signals into those of the study's rows."""
+        own = signals[:, : len(self.targets)]
+        return np.concatenate([own, self.weights @ signals], 1) if self.interpolated else own
 
 
 def _interpolation(channels: list[dict[str, Any]], lacking: list[int], own: Sensors, info: mne.Info) -> Array:
     """Return MNE's interpolation as a matrix, with a row of zeros where it has nothing to go by."""
-    weights, types = np.zeros((len(channels),) * 2), info.get_channel_types()
+    weights, types = np.zeros((len(channels),) * 2), bare_info(channels, 1.0, info).get_channel_types()
     like = own.info if own.info["dig"] or own.info["dev_head_t"] else info
     origin = own.origin or _origin(own.info) or _origin(info) or (0.0, 0.0, 0.04)
     for family in (("eeg",), ("csd",), ("mag", "grad")):

@@ -86,7 +86,7 @@ def compute_tensors(
         Transform the trials, their average, or the trials minus their average.
     conditions : list of str | dict | None
         What each subject gets a block for: event names or tags, queries of the Epochs' metadata, or comments
-        of Evoked. A dict gives such selections names. ``None`` pools the epochs.
+        of Evoked. A dict gives names to such selections, or to event codes. ``None`` pools the epochs.
     picks : str | array-like | None
         Channel types, names in any spelling, or positions. ``None`` is the data channels.
     tmin, tmax : float | None

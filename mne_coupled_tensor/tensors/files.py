@@ -1,8 +1,10 @@
 """Recordings in files: reading whatever MNE reads, and finding out whose they are."""
 
 import re
+import warnings
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,19 @@ from ..io.participants import POOLED, id_key
 from ..utils.checks import listing
 
 _ENDING = re.compile(r"([-_](epo|ave|raw|raw_sss|raw_tsss|tfr|eeg|meg|ieeg))*(\.\w+)?(\.gz)?$", re.IGNORECASE)
+_FORMALITIES = (
+    "This filename|Did not find any|Unable to map|The unit for channel|Participants file|Not setting"
+)
+_BIDS_VARIANTS = {"session": "ses", "acquisition": "acq", "processing": "proc", "recording": "rec"}
 _BIDS_FORMATS = ".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd", ".nwb", ".cdt"
+
+
+@contextmanager
+def _without_formalities() -> Iterator[None]:
+    """Hide the readers' warnings about names and sidecar files, and leave those about the data."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _FORMALITIES)
+        yield
 
 
 def read_recording(path: Path) -> Any:
@@ -28,11 +42,13 @@ def read_recording(path: Path) -> Any:
         readers += [mne.read_epochs_eeglab]
     elif name.endswith((".h5", ".hdf5")):
         readers = [mne.time_frequency.read_tfrs]
-    # FIF readers warn about file names, which do not matter here; the others' warnings are about the data.
-    errors, verbose = [], "error" if ".fif" in name else None
+    errors = []
     for reader in readers:
         try:
-            recording = reader(path, verbose=verbose)
+            with _without_formalities():
+                recording = reader(path)
+            if isinstance(recording, mne.io.BaseRaw):
+                recording.get_data([0], recording.n_times - 1)  # The header of a truncated file still opens.
         except Exception as error:  # MNE's readers raise all kinds on a foreign or damaged file.
             errors.append(error)
         else:
@@ -40,7 +56,8 @@ def read_recording(path: Path) -> Any:
                 return recording
     cause = " ".join(str(errors[0]).split())[:300] or type(errors[0]).__name__
     raise ValueError(
-        f"MNE cannot read {path} as Raw, Epochs or Evoked ({cause}). Replace the file, or leave it out."
+        f"MNE cannot read {path} as Raw, Epochs or Evoked ({cause}). If it is truncated or damaged, "
+        "replace it or leave it out."
     ) from errors[0]
 
 
@@ -56,6 +73,18 @@ def subject_candidates(path: Path) -> list[str]:
     return [stem, *(stem[:end] for end in reversed(ends)), path.resolve().parent.name]
 
 
+def _folders_are_subjects(paths: Sequence[Path]) -> bool:
+    """Tell ``s01/rest.fif`` from ``rest/s01.fif``, by which part is numbered."""
+    stems, folders = set(map(file_stem, paths)), {path.parent.name for path in paths}
+    in_stems, in_folders = (all(re.search(r"\d", name) for name in names) for names in (stems, folders))
+    if in_stems == in_folders and len(stems) > 1 and len(folders) > 1:
+        raise ValueError(
+            f"Cannot tell whether the subjects are the folders ({listing(sorted(folders), 3)}) or the files "
+            f"({listing(sorted(stems), 3)}). Pass a participants table, or a dict by subject and condition."
+        )
+    return len(stems) == 1 or (in_folders and len(folders) > 1)
+
+
 def name_files(paths: Sequence[Path], known: Collection[str]) -> dict[str, Any]:
     """Sort files by subject: the ``sub-`` label, else a known id that starts the name, else the name.
 
@@ -67,7 +96,11 @@ def name_files(paths: Sequence[Path], known: Collection[str]) -> dict[str, Any]:
         stem, candidates = file_stem(path), subject_candidates(path)
         label = re.search(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+", stem)
         listed = next((name for name in candidates if id_key(name) in keys), None)
-        subject = label[0] if label else listed or (candidates[-1] if n_alike[stem] > 1 else stem)
+        subject = (
+            label[0]
+            if label
+            else listed or (candidates[-1] if n_alike[stem] > 1 and _folders_are_subjects(paths) else stem)
+        )
         rest = stem.replace(subject, "", 1).strip("-_ .") or path.resolve().parent.name
         files[subject].append((rest.split("_"), path))
     if all(len(own) == 1 for own in files.values()):
@@ -88,7 +121,7 @@ def name_files(paths: Sequence[Path], known: Collection[str]) -> dict[str, Any]:
 
 
 def find_bids(root: Path) -> dict[str, dict[str, Any]]:
-    """Return a loader for each subject and task (and session, if there are several) under a BIDS root."""
+    """Return a loader for each subject and task (and session or acquisition, if it has several)."""
     if not any(path.is_dir() for path in root.glob("sub-*")):
         raise ValueError(f"{root} is not a BIDS root, as it has no sub-* folder. Pass the files themselves.")
     try:
@@ -106,11 +139,18 @@ def find_bids(root: Path) -> dict[str, dict[str, Any]]:
     if not found:
         raise ValueError(f"Found no EEG, MEG or iEEG recording under {root}. Check that the data is there.")
     kind = min({path.datatype for path in found}, key=kinds.index)
-    found = sorted((path for path in found if path.datatype == kind), key=lambda path: path.basename)
-    sessions = Counter(subject for subject, _ in {(path.subject, path.session) for path in found})
+    found = [path for path in found if path.datatype == kind]
+    found.sort(key=lambda path: (path.subject, path.task, int(path.run or 0), path.basename))
+    varying = [
+        (entity, prefix)
+        for entity, prefix in _BIDS_VARIANTS.items()
+        if len({(path.subject, getattr(path, entity)) for path in found})
+        > len({path.subject for path in found})
+    ]
     runs: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
     for path in found:
-        condition = f"{path.task}_ses-{path.session}" if max(sessions.values()) > 1 else path.task
+        labels = [f"{prefix}-{label}" for entity, prefix in varying if (label := getattr(path, entity))]
+        condition = "_".join([path.task, *labels])
         runs[f"sub-{path.subject}"][condition].append(path)
     return {
         subject: {condition: partial(read_bids_runs, paths) for condition, paths in own.items()}
@@ -122,7 +162,8 @@ def read_bids_runs(paths: Sequence[Any]) -> mne.io.BaseRaw:
     """Read and join runs. A channel that is bad in one is bad in all."""
     from mne_bids import read_raw_bids
 
-    raws = [read_raw_bids(path, verbose="error") for path in paths]
+    with _without_formalities():
+        raws = [read_raw_bids(path) for path in paths]
     if len(raws) == 1:
         return raws[0]
     bads, copies = {name for raw in raws for name in raw.info["bads"]}, []

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import mne
+import numpy as np
 import pandas as pd
 from mne.time_frequency import AverageTFR, BaseTFR, EpochsTFR, RawTFR
 
@@ -113,6 +114,8 @@ class Source:
 def _select(epochs: Any, selector: Any) -> Any:
     if not len(epochs.events):
         return None
+    if np.asarray(selector).dtype.kind in "iu":  # As an index, MNE would take these for positions.
+        selector = np.flatnonzero(np.isin(epochs.events[:, 2], selector))
     try:
         return epochs[selector]
     except KeyError:

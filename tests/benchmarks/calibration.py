@@ -29,9 +29,13 @@ def _formula_rates(rng, n_subjects, count):
     weights, subjects = _null_weights(rng, 2 * n_subjects, 2, count), np.arange(2 * n_subjects)
     between = np.c_[np.ones_like(age), group, age]
     within = np.r_[np.c_[between, 0 * age, 0 * age], np.c_[between, 1 + 0 * age, group]]
+    # Each block twice, as if from two sessions: the condition's effect then varies between subjects.
+    sessions = np.tile(np.concatenate(weights), (2, 1)) + 0.1 * rng.standard_normal((8 * n_subjects, count))
+    with_session = np.c_[np.tile(within, (2, 1)), np.repeat([0.0, 1], len(within))]
     designs = {
         "least squares": (weights[0], between, subjects),
         "mixed model": (np.concatenate(weights), within, np.tile(subjects, 2)),
+        "mixed model, four rows": (sessions, with_session, np.tile(subjects, 4)),
     }
     for name, (values, terms, groups) in designs.items():
         p = np.array([fit_terms(column, terms, groups)["p"] for column in values.T])

@@ -100,9 +100,7 @@ def core(args):
     solvers = {name: SOLVERS[name] for name in ("APG", "lra-APG", "default")}
     solvers |= {f"{name}, no core": partial(solve, core=False) for name, solve in solvers.items()}
     figures = {"APG": ["0.95"], "lra-APG": ["0.9"], "APG, no core": ["0.85"], "lra-APG, no core": ["0.8"]}
-    return _beside_the_paper(
-        rounded(_synthetic(solvers, args, (5, 5, 5)), Fit=4, PI=4), figures, ["Fit"]
-    )
+    return _beside_the_paper(rounded(_synthetic(solvers, args, (5, 5, 5)), Fit=4, PI=4), figures, ["Fit"])
 
 
 def faces(args):

@@ -109,3 +109,37 @@ def test_feature_tables_keep_every_sample_in_its_place(tmp_path, text):
 def test_written_text_is_no_formula(tmp_path):
     write_table(pd.DataFrame({"=a": ["=1+1", "@x", "ok"], "t": [-1.5, 2, np.nan]}), tmp_path / "a.tsv")
     assert (tmp_path / "a.tsv").read_text() == "'=a\tt\n'=1+1\t-1.5\n'@x\t2.0\nok\tn/a\n"
+
+
+@pytest.mark.parametrize("n_features", [1, 3])
+def test_missing_samples_that_pandas_saved_keep_their_places(tmp_path, n_features):
+    table = pd.DataFrame(
+        np.random.default_rng(0).random((20, n_features)), columns=["onset", "b", "c"][:n_features]
+    )
+    table.iloc[[0, 1, 7]] = np.nan
+    table.to_csv(tmp_path / "a.csv", index=False)
+    with pytest.warns(RuntimeWarning, match="3 empty rows"):
+        pd.testing.assert_frame_equal(as_table(tmp_path / "a.csv"), table, check_column_type=False)
+
+
+def test_numbered_columns_are_no_sample(tmp_path):
+    (tmp_path / "a.csv").write_text("0,1\n0.5,2\n\n1.5,3\n")
+    np.testing.assert_array_equal(as_table(tmp_path / "a.csv"), [[0.5, 2], [1.5, 3]])
+    (tmp_path / "a.csv").write_text("0\n0.5\n1.5\n")
+    with pytest.raises(ValueError, match="Name the column"):
+        as_table(tmp_path / "a.csv")
+
+
+def test_a_comma_marks_thousands_where_a_point_marks_fractions(tmp_path):
+    (tmp_path / "a.csv").write_text('id,rt,age\n1,"1,200",20.5\n2,950,30\n10,800,40\n')
+    assert metadata_from(tmp_path / "a.csv")["rt"].tolist() == [1200, 950, 800]
+
+
+def test_a_counter_is_not_taken_for_the_ids():
+    table = pd.DataFrame({"ID": [1, 2], "code": ["S02", "S01"], "group": ["patient", "control"]})
+    with pytest.raises(ValueError, match="'ID' and 'code' .* disagree"):
+        metadata_from(table, ["S01", "S02"])
+    assert metadata_from(table.assign(code=["bo", "al"]), ["al", "bo"])["group"].tolist() == [
+        "control",
+        "patient",
+    ]

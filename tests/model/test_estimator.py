@@ -230,3 +230,17 @@ def test_the_number_of_threads_does_not_change_the_result():
         with threadpool_limits(n_threads):
             weights.append(mct.CoupledNCPD(3, (2, 2, 0), n_init=1, rng=0).fit(blocks).weights_)
     np.testing.assert_array_equal(*weights)
+
+
+def test_a_shorter_recording_gets_no_larger_weight_when_time_is_coupled_by_condition():
+    blocks = [np.ones((3, 2, length)) for length in (40, 10, 40, 10)]
+    tensors = labelled(blocks, pd.DataFrame({"subject": list("abab"), "condition": list("xxyy")}), True)
+    model = mct.CoupledNCPD(1, [mct.Coupling(1), mct.Coupling(1, "time", by="condition")], rng=0).fit(tensors)
+    np.testing.assert_allclose(model.to_data_frame()["weight"], 6**0.5, rtol=1e-4)
+
+
+def test_tensors_of_different_measures_cannot_be_joined(erp_study):
+    epochs = [erp_study.recordings["sub-01"]]
+    parts = [mct.compute_tensors(epochs, [10], output=output) for output in ("power", "amplitude")]
+    with pytest.raises(ValueError, match="differ in output"):
+        mct.CoupledNCPD(1).fit(parts)

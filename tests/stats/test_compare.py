@@ -79,7 +79,9 @@ def test_three_groups_get_welchs_anova():
     assert [row["F"], row["df"], row["p"]] == pytest.approx(
         [expected.statistic, expected.df_denom, expected.pvalue]
     )
-    assert row["ci_low"] < row["effect_size"] < row["ci_high"]
+    explained = smf.ols("weight ~ group", model.metadata_.assign(weight=1e12 * weights[:, 0])).fit().rsquared
+    assert row["ci_low"] < row["effect_size"] == pytest.approx(explained)
+    assert explained < row["ci_high"]
 
 
 def test_three_conditions_get_a_corrected_repeated_measures_anova():
@@ -204,3 +206,11 @@ def test_repeated_blocks_get_a_mixed_model_with_t_tests():
     assert table.iloc[3][["t", "df", "p"]].tolist() == pytest.approx(
         [interaction[0], 10, interaction[1]], rel=5e-3
     )
+
+
+def test_effects_that_vary_between_subjects_are_tested_against_the_subjects():
+    columns = {"condition": np.repeat(["x", "y"], 12), "session": np.tile(np.repeat(["a", "b"], 6), 2)}
+    model, _ = study(subject=SUBJECTS[:6] * 4, **columns)
+    table = mct.fit_weights(model, "condition + session").xs("condition[T.y]", level="term")
+    paired = mct.compare_weights(model, "condition", ("y", "x"))
+    np.testing.assert_allclose(table[["t", "df", "p"]], paired[["t", "df", "p"]], rtol=1e-6)

@@ -58,3 +58,39 @@ def test_a_bids_root_brings_its_tasks_runs_bads_and_participants(tmp_path):
     assert [block.shape[2] for block in tensors.data] == [19, 9]
     assert tensors.to_tfr(0).info["bads"] == ["Cz"]
     assert np.isnan(tensors.data[0][0, 0]).sum() == 1
+
+
+def test_bids_acquisitions_stay_apart_and_runs_keep_their_order(tmp_path):
+    for acquisition, run in ("pre", 1), ("pre", 2), ("pre", 10), ("post", 1):
+        raw = make_raw(run * make_raw(duration=4).get_data())
+        path = mne_bids.BIDSPath("01", task="rest", acquisition=acquisition, run=str(run), root=tmp_path)
+        mne_bids.write_raw_bids(raw, path, allow_preload=True, format="BrainVision", verbose="error")
+    tensors = mct.compute_tensors(tmp_path, [10], method="stft", output="amplitude")
+    assert tensors.metadata["condition"].tolist() == ["rest_acq-post", "rest_acq-pre"]
+    np.testing.assert_allclose(tensors.data[1][0, 0, ::4] / tensors.data[0][0, 0, 0], [1, 2, 10], rtol=1e-3)
+
+
+@pytest.mark.parametrize("layout", ["{subject}/{task}-epo.fif", "{task}/{subject}-epo.fif"])
+def test_subjects_may_be_the_folders_or_the_files(tmp_path, layout):
+    def study(*subjects):
+        paths = [tmp_path / layout.format(subject=s, task=task) for s in subjects for task in ("go", "stop")]
+        for path in paths:
+            path.parent.mkdir(exist_ok=True)
+            make_epochs().save(path)
+        return mct.compute_tensors(paths, [10]).metadata[["subject", "condition"]].agg(" ".join, axis=1)
+
+    assert study("s1", "s2").tolist() == ["s1 go", "s1 stop", "s2 go", "s2 stop"]
+    with pytest.raises(ValueError, match="Cannot tell whether the subjects are the folders"):
+        study("ann", "bo")
+
+
+def test_a_truncated_recording_does_not_pass_unnoticed(tmp_path):
+    make_raw().save(path := tmp_path / "a_raw.fif")
+    path.write_bytes(path.read_bytes()[:70001])
+    with pytest.warns(RuntimeWarning, match="Invalid tag"), pytest.raises(ValueError, match="truncated"):
+        mct.compute_tensors([path])
+    bids = mne_bids.BIDSPath("01", task="rest", root=tmp_path / "bids")
+    path = mne_bids.write_raw_bids(make_raw(), bids, allow_preload=True, format="EDF", verbose="error").fpath
+    path.write_bytes(path.read_bytes()[:40000])
+    with pytest.warns(RuntimeWarning, match="does not match the file size"):
+        mct.compute_tensors(bids.root, [10])

@@ -216,3 +216,19 @@ def test_tensors_are_indexed_like_epochs(erp_tensors):
     assert "16 from 16 subjects" in repr(erp_tensors)
     with pytest.raises(KeyError, match="No block matches"):
         erp_tensors["group == 'patients'"]
+
+
+def test_numbers_in_conditions_are_event_codes():
+    epochs = two_conditions()
+    tensors = mct.compute_tensors([epochs], [10], conditions=epochs.event_id | {"both": [1, 2]})
+    assert tensors.metadata["nave"].tolist() == [2, 4, 6]
+
+
+def test_picks_do_not_change_the_interpolation(with_a_bad_channel):
+    whole, few = (
+        mct.compute_tensors(with_a_bad_channel, [10], picks=picks) for picks in (None, ["Fz", "Cz"])
+    )
+    for all_channels, picked in zip(whole.data, few.data):
+        np.testing.assert_allclose(picked[1], all_channels[whole.ch_names.index("Cz")], rtol=1e-4)
+    with pytest.raises(ValueError, match="picks mixes channel names with the type eeg"):
+        mct.compute_tensors(with_a_bad_channel, picks=["eeg", "Cz"])
