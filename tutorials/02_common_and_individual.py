@@ -30,7 +30,7 @@ n_common
 # What coupling costs
 # -------------------
 # Making all five components common leaves the subjects' own oscillators unexplained. Making four common
-# fits about as well as no coupling at all.
+# fits nearly as well as no coupling at all.
 
 couplings = {"all five": None, "four": n_common, "none": 0}
 models = {name: mct.CoupledNCPD(5, own, rng=0).fit(tensors) for name, own in couplings.items()}
@@ -39,7 +39,8 @@ figure, ax = plt.subplots(figsize=(4.5, 3), layout="constrained")
 ax.plot(
     list(models), np.array([model.block_fit_ for model in models.values()]), "o-", color="#0072B2", alpha=0.6
 )
-ax.set(xlabel="Common components", ylabel="Fit of each subject")
+ax.set_xlabel("Common components")
+ax.set_ylabel("Fit of each subject")
 
 # %%
 # Unlike no coupling, it makes component 0 the same thing in everyone, so that weights can be compared. Each
@@ -51,7 +52,8 @@ figure = model.plot_components()
 # sphinx_gallery_thumbnail_number = 2
 
 # %%
-# Individual components come last. Here is that of one subject, and that of another.
+# Individual components come last. Here is that of one subject, and that of another. They also take up
+# what a subject's version of a common rhythm has of its own.
 
 for subject in "sub-01", "sub-02":
     model.plot_components(4, block=subject)

@@ -33,33 +33,39 @@ figure = order.plot()
 order
 
 # %%
-# What too many components look like
-# ----------------------------------
-# With eight, the three sources are still there, but some have been split.
+# It recommends four. Three are the sources. The fourth is the 1/f noise that averaging left, which everyone
+# has too.
 
 model = mct.CoupledNCPD(order.best, rng=0).fit(tensors)
+figure = model.plot_components()
+
+# %%
+# What too many components look like
+# ----------------------------------
+# With eight, those four are still there, a little changed.
+
 crowded = mct.CoupledNCPD(8, rng=0).fit(tensors)
 mct.match_components(model, crowded)
 
 # %%
-# Different starts largely agree on these eight components. The paper's MCC scores each run against a
-# template, and `cluster_runs` gives each component an index.
+# Different starts agree on the largest component, but some others appear in only half of the runs. The
+# paper's MCC scores each run against a template, and `cluster_runs` gives each component an index.
 
-runs = [mct.CoupledNCPD(8, n_init=1, rng=seed).fit(tensors) for seed in range(1, 9)]
+runs = [mct.CoupledNCPD(8, n_init=1, rng=seed, verbose=False).fit(tensors) for seed in range(1, 9)]
 print("MCC of component 0:", mct.mcc((crowded, 0), runs).round(2))
 mct.cluster_runs(runs)[["stability_index", "n_runs"]]
 
 # %%
-# That only shows that the solver is steady. Between halves of the subjects, several components do not
-# come back.
+# Starts only show how steady the solver is. Halves of the subjects show what would replicate: not all eight.
 
 figure = mct.assess_stability(crowded, tensors, n_runs=10, resample="split-half", stratify="group").plot()
 
 # %%
 # The finding
 # -----------
-# The recommended components replicate, and the bootstrap shows how well their shapes are known.
+# The recommended components replicate, and the bootstrap shows how well their shapes are known. For a
+# publication, take some hundreds of runs.
 
-stability = mct.assess_stability(model, tensors, n_runs=100, resample="bootstrap", stratify="group")
+stability = mct.assess_stability(model, tensors, n_runs=60, resample="bootstrap", stratify="group")
 figures = model.plot_properties(0, stability=stability)
 stability.table

@@ -33,8 +33,10 @@ best = found.loc[found["r"].idxmax()]
 figure = mct.plot_stimulus(model, features, sfreq=4, block=best["subject"], component=best["component"])
 
 # %%
-# A common component can also be tested in the group as a whole.
+# A common component can also be tested in the group as a whole. This test is sensitive enough to show a
+# trap: ``pulse`` drives nothing, but in this stimulus it happens to correlate with ``brightness``.
 
+print(f"pulse and brightness: r = {features['pulse'].corr(features['brightness']):.2f}")
 mct.correlate_stimulus(model, features, sfreq=4, level="group", rng=0).query("significant")
 
 # %%
@@ -55,7 +57,7 @@ clusters.table.drop(columns="subjects")
 
 runs = []
 for seed in range(5):
-    other = mct.CoupledNCPD(6, n_common=4, n_init=1, rng=seed).fit(tensors)
+    other = mct.CoupledNCPD(6, n_common=4, n_init=1, rng=seed, verbose=False).fit(tensors)
     runs.append(mct.cluster_components(other, mct.correlate_stimulus(other, features, sfreq=4, rng=seed)))
 recurring = mct.cluster_recurrence(runs)
 figure = recurring.plot()
@@ -67,4 +69,4 @@ recurring.table[["probability", "inter_run_correlation", "peak_channel", "peak_f
 # %%
 # The time courses are also an MNE Raw, to browse or to cut into epochs.
 
-model.to_raw("sub-01")
+print(model.to_raw("sub-01"))

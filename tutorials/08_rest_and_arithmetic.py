@@ -22,7 +22,8 @@ tensors = mct.compute_tensors(
 [block.shape for block in tensors["Subject00"].data]
 
 # %%
-# Everyone shares six maps and spectra, and each block has its own time courses.
+# Everyone shares six maps and spectra, and each block has its own time courses. With seven people in each
+# half, the alpha components replicate fairly well, and the last component does not.
 
 model = mct.CoupledNCPD(6, rng=0).fit(tensors)
 stability = mct.assess_stability(model, tensors, n_runs=5, resample="split-half")
@@ -39,7 +40,9 @@ figure = model.plot_components(test=test)
 # %%
 # The finding
 # -----------
-# FINDING
+# Posterior alpha comes as three components, since people's peak frequencies differ. All three are larger at
+# rest. The slowest, at 8 Hz, is the clearest, with t(13) = 2.6, but it does not survive the correction for
+# six components. These fourteen people suggest that arithmetic lowers alpha, and do not establish it.
 
 summary = model.summary()
 alpha = summary.index[summary["peak_freq"].between(8, 12) & summary["peak_channel"].str.match("O|P")]

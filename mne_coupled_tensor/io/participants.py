@@ -10,7 +10,7 @@ import pandas as pd
 from ..utils.checks import listing
 from ..utils.log import logger
 from ..utils.types import FilePath
-from .tables import MISSING, has_decimal_points, read_table, typed
+from .tables import MISSING, read_table, thousands_mark, typed
 
 POOLED = "all"  # The condition of a block that was not split by condition.
 _ID_NAMES = "participantid", "subject", "subjectid", "participant", "subjid", "subid", "subj", "sub", "id"
@@ -34,13 +34,14 @@ def read_participants(table: pd.DataFrame | FilePath, subjects: Collection[str])
     table = table.reset_index(drop=not has_id_index or table.index.name in table.columns)
     table = table.rename(columns=lambda name: str(name).strip().strip("\ufeff"))
     id_column = _id_column(table, subjects)
+    table = table[table[id_column].map(str) != ""].copy()  # Such as a row of units.
     ids = table.pop(id_column).map(lambda value: str(value).strip())
-    points = has_decimal_points(table)
+    thousands = thousands_mark(table)
     for name, column in table.items():
         if not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind == "O":
             column = column.map(lambda value: value.strip() if isinstance(value, str) else value)
             text = column.map(str).where(column.notna(), "")
-            table[name] = typed(text, points) if from_file or _has_gaps(column) else column
+            table[name] = typed(text, thousands) if from_file or _has_gaps(column) else column
     return table.set_axis(ids.tolist())
 
 

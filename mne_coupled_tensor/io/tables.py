@@ -18,7 +18,7 @@ from ..utils.types import FilePath
 Rows = list[list[str]]
 
 MISSING = {"", "n/a", "na", "n.a.", "nan", "null", "#n/a", "<na>"}
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {  # The mark between thousands, in numbers that leave no doubt about it.
     ",": re.compile(r"[-+]?\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,})"),
     ".": re.compile(r"[-+]?\d{1,3}((\.\d{3})+,\d+|(\.\d{3}){2,})"),
@@ -86,10 +86,11 @@ def _decode(content: bytes) -> str:
         return content.decode("utf-16")
     if content.count(0) > len(content) / 8:
         return content.decode("utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        western = content.decode("cp1252", "replace")
+    text = content.decode("utf-8-sig", "replace")
+    # A legacy code page is seldom valid UTF-8 by accident, so a few faults among many letters are stray bytes.
+    if 3 * text.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
+        return text
+    western = content.decode("cp1252", "replace")
     # Detection is unsure on short text, so it only decides where the commonest code page gives nonsense.
     nonsense = r"[^\x00-\x7f]{3}|\ufffd|[a-z][ŠŽŸƒ†‡ˆ‰‹›˜™¹³¿¡£¥§][a-z]"
     if not re.search(nonsense, western):
@@ -127,22 +128,20 @@ def _delimited(text: str) -> Rows:
     return one_column
 
 
-def has_decimal_points(table: pd.DataFrame) -> bool:
-    """Tell whether a table writes fractions with a point, which makes 1,200 a number of thousands."""
-    return any(re.fullmatch(r"[-+]?\d*\.(\d\d?|\d{4,})", str(cell)) for cell in table.to_numpy().flat)
+def thousands_mark(table: pd.DataFrame) -> str | None:
+    """Return the mark that groups thousands, if the table's fractions leave no doubt that it is the other."""
+    fractions = (re.fullmatch(r"[-+]?\d*([.,])(\d\d?|\d{4,})", str(cell)) for cell in table.to_numpy().flat)
+    others = {",", "."} - {fraction[1] for fraction in fractions if fraction}
+    return others.pop() if len(others) == 1 else None
 
 
-def typed(column: pd.Series, decimal_points: bool) -> pd.Series:
+def typed(column: pd.Series, thousands: str | None) -> pd.Series:
     """Turn text into numbers if all of it is numbers, and the marks for a missing value into NaN."""
     column = column.astype(object).where(~column.str.lower().isin(MISSING), np.nan)
-    text = (
-        column.dropna()
-        .astype(str)
-        .str.replace("−", "-")
-        .str.replace(r"(?<=\d)[\xa0\u202f'](?=\d)", "", regex=True)
-    )
-    if decimal_points:
-        text = text.str.replace(r"^([-+]?[1-9]\d{0,2}),(\d{3})$", r"\1\2", regex=True)
+    text = column.dropna().astype(str).str.normalize("NFKC").str.replace("−", "-")
+    text = text.str.replace(r"(?<=\d)[ '](?=\d{3}\b)", "", regex=True)
+    if thousands:
+        text = text.str.replace(rf"^([-+]?[1-9]\d{{0,2}})[{thousands}](\d{{3}})$", r"\1\2", regex=True)
     for mark, pattern in _GROUPED.items():
         if any(map(pattern.fullmatch, text)):
             text = text.str.replace(mark, "")

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import signal
 
 from ..io.participants import id_key
-from ..io.tables import has_decimal_points, read_table, typed
+from ..io.tables import read_table, thousands_mark, typed
 from ..tensors.labels import Labels
 from ..utils.checks import listing
 from ..utils.types import Array
@@ -43,7 +43,7 @@ def as_table(features: Any) -> pd.DataFrame:
     """Return a column of numbers for each feature."""
     if isinstance(features, str | PathLike):
         text = read_table(features, series=True)
-        features = text.apply(typed, decimal_points=has_decimal_points(text))
+        features = text.apply(typed, thousands=thousands_mark(text))
         features = features.rename(columns=lambda name: int(name) if name.isdigit() else name)
     if np.ndim(features) not in (1, 2):
         raise ValueError("features must have a row for each sample, and a column for each feature.")

@@ -1,5 +1,7 @@
 """How often the statistics and the choice of order are right. Nothing here is timed."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pandas as pd
 from scipy.io import loadmat
@@ -43,6 +45,8 @@ def _formula_rates(rng, n_subjects, count):
             yield f"{name}: {term}", rate
 
 
+# The effect sizes' intervals would take most of the time, and have no part in p.
+@patch("mne_coupled_tensor.stats.tests._noncentrality_interval", lambda *args: np.zeros(2))
 def false_positives(args):
     """The share of p < 0.05 without any effect; for corrections, of studies of ten components with one."""
     count, rates = args.runs or 2000, {}

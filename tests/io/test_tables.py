@@ -27,6 +27,7 @@ def assert_joined(table):
     [
         *(PLAIN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         PLAIN.encode("mac_roman"),
+        f"{PLAIN}sub-11,àéü".encode() + b"\x92,1\n",
         PLAIN.replace(",", "\t").encode("utf-16"),
         PLAIN.replace(",", ";").replace(".", ",").encode("cp1252"),
         PLAIN.replace("\n", "\r\n").encode(),
@@ -130,8 +131,9 @@ def test_numbered_columns_are_no_sample(tmp_path):
         as_table(tmp_path / "a.csv")
 
 
-def test_a_comma_marks_thousands_where_a_point_marks_fractions(tmp_path):
-    (tmp_path / "a.csv").write_text('id,rt,age\n1,"1,200",20.5\n2,950,30\n10,800,40\n')
+@pytest.mark.parametrize("row", ["1,200;20.5", "1.200;20,5", "1\xa0200;20,5", "１２００;20"])
+def test_thousands_are_told_from_fractions(tmp_path, row):
+    (tmp_path / "a.csv").write_text(f"id;rt;age\n;ms;years\n1;{row}\n2;950;30\n10;800;40\n", "utf-8")
     assert metadata_from(tmp_path / "a.csv")["rt"].tolist() == [1200, 950, 800]
 
 
