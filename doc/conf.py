@@ -22,7 +22,7 @@ autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
     "inherited-members": True,
-    "exclude-members": "get_metadata_routing, set_fit_request, set_transform_request, set_output, fit_transform",
+    "exclude-members": "fit_transform, get_metadata_routing, set_fit_request, set_output",
 }
 numpydoc_show_class_members = False
 plot_html_show_formats = plot_html_show_source_link = False

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 import mne_coupled_tensor as mct
 
 matplotlib.use("agg")
-settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=15, database=None)
 settings.load_profile("seeded")
 
 

@@ -87,7 +87,7 @@ def _decode(content: bytes) -> str:
     if content.count(0) > len(content) / 8:
         return content.decode("utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be")
     text = content.decode("utf-8-sig", "replace")
-    # A legacy code page is seldom valid UTF-8 by accident, so a few faults among many letters are stray bytes.
+    # Legacy text is seldom valid UTF-8 by accident, so a few faults among many letters are stray bytes.
     if 3 * text.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
         return text
     western = content.decode("cp1252", "replace")

@@ -38,6 +38,8 @@ def read_recording(path: Path) -> Any:
     readers: list[Any] = [mne.io.read_raw]
     if name.endswith((".fif", ".fif.gz")):
         readers += [partial(mne.read_epochs, preload=False), mne.read_evokeds]
+        if re.search(r"[-_]ave\.", name):  # A failed attempt reads all of a compressed file.
+            readers.reverse()
     elif name.endswith(".set"):
         readers += [mne.read_epochs_eeglab]
     elif name.endswith((".h5", ".hdf5")):

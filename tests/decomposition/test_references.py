@@ -106,7 +106,7 @@ def test_the_factor_match_score_is_tensorlys_for_one_mode():
 
 def test_the_performance_index_of_a_known_mixing():
     truth = np.eye(3)[:, :2]
-    # The mixing is [[1, -0.5], [0, 1.118]]: 0.5 beside the first row's peak, 0.447 beside the second column's.
+    # The mixing is [[1, -0.5], [0, 1.118]]: off the peaks are 0.5 of a row's and 0.447 of a column's.
     estimate = truth @ [[1, 0.5], [0, 1]]
     assert mct.performance_index([[estimate]], [[truth]]) == pytest.approx((0.5 + 0.5 / 1.25**0.5) / 4)
 

@@ -139,7 +139,7 @@ def test_thousands_are_told_from_fractions(tmp_path, row):
 
 def test_a_counter_is_not_taken_for_the_ids():
     table = pd.DataFrame({"ID": [1, 2], "code": ["S02", "S01"], "group": ["patient", "control"]})
-    with pytest.raises(ValueError, match="'ID' and 'code' .* disagree"):
+    with pytest.raises(ValueError, match=r"'ID' and 'code' .* disagree"):
         metadata_from(table, ["S01", "S02"])
     assert metadata_from(table.assign(code=["bo", "al"]), ["al", "bo"])["group"].tolist() == [
         "control",

@@ -1,4 +1,3 @@
-import mne
 import mne_bids
 import numpy as np
 import pandas as pd
