@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import partial
-from glob import glob
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -37,6 +36,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--conditions", nargs="+", metavar="NAME", help="event names, or BIDS tasks")
     add("--epoch", nargs=2, type=float, metavar=("TMIN", "TMAX"), help="cut Raw around its annotations")
     add("--picks", nargs="+", metavar="NAME", help="channel names or types (default: the data channels)")
+    add("--exclude", nargs="+", default=(), metavar="NAME", help="channels to leave out, such as an ECG")
     add("--freqs", nargs=3, type=float, metavar=("LOW", "HIGH", "STEP"), help="in Hz")
     add("--method", help="morlet, stft, cwt or multitaper (default: stft for Raw, else morlet)")
     add("--output", default="amplitude", help="amplitude (default), power or itc")
@@ -88,12 +88,6 @@ def _is_from_demo(path: Path) -> bool:
     return path.exists() and "simulated" in mct.read_model(path).metadata_
 
 
-def _expanded(pattern: str) -> list[Path]:
-    """Expand wildcards, which Windows leaves to the program."""
-    names = [] if Path(pattern).exists() else sorted(glob(pattern))  # noqa: PTH207
-    return [Path(name).expanduser().resolve() for name in names or [pattern]]
-
-
 def _erp_demo(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     study = mct.datasets.simulate_erp_study(rng=args.seed)
     metadata = study.metadata.assign(simulated=True)
@@ -119,9 +113,11 @@ def _ongoing_demo(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
 
 
 def _run(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
+    import mne
     import numpy as np
 
     from .io.participants import read_participants
+    from .tensors.files import expand
     from .tensors.sources import as_sources, blaming, is_continuous, name_recordings
     from .utils.checks import check_count, check_option
 
@@ -130,7 +126,7 @@ def _run(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
         raise ValueError("--scheduler needs --cache-dir, in a folder that all workers can reach.")
     if args.freqs and not args.freqs[2] > 0:
         raise ValueError("The STEP of --freqs must be above 0.")
-    paths = [path for pattern in args.files for path in _expanded(pattern)]
+    paths = [path for pattern in args.files for path in expand(pattern)]  # Windows leaves this to us.
     recordings, table = name_recordings(paths[0] if len(paths) == 1 else paths, args.participants)
     if args.compare not in (None, "condition"):
         if table is None:
@@ -142,10 +138,10 @@ def _run(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
         recordings = {subject: partial(_epochs, item, *args.epoch) for subject, item in recordings.items()}
     if args.method is None:
         first = as_sources(recordings, None)[0]
-        with blaming(first.name):
+        with blaming(first.name), mne.use_log_level("error"):
             args.method = "stft" if is_continuous(first.load()) else "morlet"
     freqs = args.freqs and np.arange(args.freqs[0], args.freqs[1] + args.freqs[2] / 2, args.freqs[2])
-    names = "method", "output", "activity", "conditions", "picks", "baseline", "bads", "cache_dir"
+    names = "method", "output", "activity", "conditions", "picks", "exclude", "baseline", "bads", "cache_dir"
     with _backend(args.scheduler):
         n_jobs = args.n_jobs or (-1 if args.scheduler else None)
         options = {name: getattr(args, name) for name in names}

@@ -83,6 +83,8 @@ class Fitted:
 
     def pick(self, picks: Any, block: int | str | None = None) -> list[Family]:
         """Return the common components, or one block's own, that have these numbers."""
+        if isinstance(picks, pd.DataFrame):
+            raise TypeError("picks takes the numbers of components. Pass a test's table as test=.")
         families = self.common
         if block is not None:
             position = self.labels.find(block)

@@ -16,6 +16,7 @@ _UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6)) | {
     "grad": ("(fT/cm)", 1e13),
 }
 _MOST_LEVELS = 8
+_MOST_CODES = 4  # A column with more different numbers is a measurement.
 
 
 def space_of(labels: Labels) -> Space:
@@ -55,13 +56,18 @@ def _grouping(labels: Labels, by: Any) -> list[str]:
     return [name for name in (*groups[:1], "condition") if 1 < labels.column(name).nunique() <= _MOST_LEVELS]
 
 
-def _levels(labels: Labels, by: list[str]) -> pd.DataFrame:
-    """Give each block its place on the x axis, and its colour."""
+def _levels(labels: Labels, by: list[str], tested: Sequence[str]) -> pd.DataFrame:
+    """Give each block its place on the x axis, and its colour. Tested levels come in the contrast's order."""
     table = pd.DataFrame({"subject": labels.column("subject"), "hue": 0})
     columns = [labels.column(name) for name in by]
     if not columns:
         return table.assign(level=pd.Categorical(["all"] * len(table)))
-    if len(columns) == 1 and columns[0].dtype.kind in "fiu" and columns[0].nunique() > _MOST_LEVELS:
+    if (
+        not tested
+        and len(columns) == 1
+        and columns[0].dtype.kind in "fiu"
+        and columns[0].nunique() > _MOST_CODES
+    ):
         return table.assign(level=columns[0].astype(float))
     sortable = [column.dtype.kind in "fiub" or column.dtype == "category" for column in columns]
     codes = [pd.factorize(c, sort=sort, use_na_sentinel=False)[0] for c, sort in zip(columns, sortable)]
@@ -69,7 +75,8 @@ def _levels(labels: Labels, by: list[str]) -> pd.DataFrame:
         ["n/a" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in c] for c in columns
     ]
     names = np.array(["\n".join(parts) for parts in zip(*words)])
-    return table.assign(level=pd.Categorical(names, pd.unique(names[np.lexsort(codes[::-1])])), hue=codes[0])
+    order = list(dict.fromkeys([*tested, *names[np.lexsort(codes[::-1])].tolist()]))
+    return table.assign(level=pd.Categorical(names, order), hue=codes[0])
 
 
 def component_views(
@@ -86,7 +93,8 @@ def component_views(
         factor = 10.0 ** -np.floor(np.log10(weights.max().max() or 1))
     tested = {} if test is None else test.attrs
     grouping = _grouping(labels, tested.get("by", by) if isinstance(by, str) and by == "auto" else by)
-    levels, names, views = _levels(labels, grouping), labels.names, []
+    levels = _levels(labels, grouping, tested["levels"] if grouping == [tested.get("by")] else [])
+    names, views = labels.names, []
     for family in families:
         component, blocks = family.component, list(family.blocks)
         # A test is drawn over the blocks that it compared.

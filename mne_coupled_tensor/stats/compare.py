@@ -92,7 +92,7 @@ def compare_weights(
     table.index = pd.Index(weights.columns, name="component")
     table["contrast"] = (" - " if len(names) == 2 else ", ").join(names)
     table["n_subjects"] = design["subject"].nunique()
-    table.attrs = {"by": by, "blocks": design.index.tolist(), "correction": correction}
+    table.attrs = {"by": by, "levels": names, "blocks": design.index.tolist(), "correction": correction}
     return table
 
 

@@ -34,12 +34,13 @@ class Computed:
 def compute_block(recording: Any, plan: Plan) -> Computed:
     """Align, transform and scale a recording."""
     options, precomputed = plan.options, isinstance(recording, BaseTFR)
-    sensors = Sensors.of(recording.info, options.picks, options.montage)
+    sensors = Sensors.of(recording.info, options.picks, options.exclude, options.montage)
     donors = None
     if options.bads == "interpolate" and not precomputed and not sensors.good >= set(plan.keys):
         donors = sensors
         with suppress(ValueError):  # Channels that were not picked may clash, as the picked ones must not.
-            donors = Sensors.of(recording.info, sensors.info.get_channel_types(unique=True), options.montage)
+            types = sensors.info.get_channel_types(unique=True)
+            donors = Sensors.of(recording.info, types, options.exclude, options.montage)
     alignment = Alignment.of(sensors, plan.info, plan.keys, donors)
     n_frames = plan.n_frames(recording.times[-1], recording.info["sfreq"])
     kept = plan.kept[:n_frames]

@@ -50,7 +50,7 @@ def cache_path(folder: Path, name: str, fingerprints: Sequence[str], plan: Plan,
     options, method, own = plan.options, plan.method, plan.frames <= end + plan.step
     montage = options.montage and options.montage.get_positions()
     facts = [
-        [__version__, list(fingerprints), _describe_channels(plan.info)[:2], repr(options.picks)],
+        [__version__, list(fingerprints), _describe_channels(plan.info)[:2], options.picks, options.exclude],
         [options.output, options.activity, options.pad, options.bads, options.baseline is None],
         [plan.freqs, plan.frames[own], plan.kept[own], plan.in_baseline[own], plan.continuous or plan.span],
         method and [method.name, method.n_cycles, method.wavelet, method.time_bandwidth],

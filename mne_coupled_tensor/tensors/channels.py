@@ -105,11 +105,16 @@ class Sensors:
     info: mne.Info
     origin: tuple[float, ...] | None
     from_template: bool
+    excluded: set[str]
 
     @classmethod
-    def of(cls, info: mne.Info, picks: Any, montage: mne.channels.DigMontage | None) -> "Sensors":
+    def of(
+        cls, info: mne.Info, picks: Any, exclude: Sequence[str], montage: mne.channels.DigMontage | None
+    ) -> "Sensors":
         """Pick and place a recording's channels, leaving the recording as it is."""
         rows, all_keys = _pick(info, picks), keys_of(info)
+        unwanted = {name: set(_pick(info, [name])) & set(rows) for name in exclude}
+        rows = [n for n in rows if not any(n in own for own in unwanted.values())]
         if not rows:
             raise ValueError(
                 f"picks={picks!r} selects none of its channels ({listing(info.ch_names)}; of type "
@@ -131,7 +136,9 @@ class Sensors:
         if from_template or montage is not None:
             picked = _placed(picked, keys, _template() if montage is None else montage)
         origin = _origin(picked if from_template or montage is not None else info) if bads else None
-        return cls(rows, keys, bads, picked, origin, from_template)
+        return cls(
+            rows, keys, bads, picked, origin, from_template, {name for name in exclude if unwanted[name]}
+        )
 
     @property
     def good(self) -> set[str]:

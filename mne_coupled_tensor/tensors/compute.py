@@ -51,6 +51,7 @@ def compute_tensors(
     activity: str = "total",
     conditions: Any = None,
     picks: Any = None,
+    exclude: Sequence[str] | str = (),
     tmin: float | None = None,
     tmax: float | None = None,
     n_cycles: Any = "auto",
@@ -73,9 +74,10 @@ def compute_tensors(
     Parameters
     ----------
     recordings : dict | sequence | path-like
-        ``{subject: item}``, ``{subject: {condition: item}}``, a sequence of items, or a BIDS root. An item
-        is Epochs, Evoked, a list of Evoked, Raw, a TFR, a path, or a function without arguments that returns
-        one. Items are loaded one at a time, and twice: to plan the grid, and to transform.
+        ``{subject: item}``, ``{subject: {condition: item}}``, a sequence of items, a pattern such as
+        ``"*-epo.fif"``, or a BIDS root. An item is Epochs, Evoked, a list of Evoked, Raw, a TFR, a path, or a
+        function without arguments that returns one. Items are loaded one at a time, and twice: to plan the
+        grid, and to transform.
     freqs : array-like | None
         Frequencies in Hz. ``None`` goes from what the epoch and the filters allow up to 40 Hz.
     method : "morlet" | "stft" | "cwt" | "multitaper"
@@ -89,6 +91,8 @@ def compute_tensors(
         of Evoked. A dict gives names to such selections, or to event codes. ``None`` pools the epochs.
     picks : str | array-like | None
         Channel types, names in any spelling, or positions. ``None`` is the data channels.
+    exclude : list of str
+        Channels to leave out of everyone, such as an ECG that is typed as EEG.
     tmin, tmax : float | None
         The times to keep, after the transform.
     n_cycles : float | array-like | "auto"
@@ -140,8 +144,8 @@ def compute_tensors(
     (4, (32, 27))
     """
     options = Options(
-        freqs, method, output, activity, as_conditions(conditions), picks, tmin, tmax, n_cycles, decim,
-        window, step, wavelet, time_bandwidth, pad, baseline, bads,
+        freqs, method, output, activity, as_conditions(conditions), picks, np.ravel(exclude).tolist(),
+        tmin, tmax, n_cycles, decim, window, step, wavelet, time_bandwidth, pad, baseline, bads,
         mne.channels.make_standard_montage(montage) if isinstance(montage, str) else montage,
     )  # fmt: skip
     recordings, metadata = name_recordings(recordings, metadata)
@@ -176,7 +180,9 @@ def compute_tensors(
     annotations = [block.annotations for block in blocks]
     labels = Labels(table, annotations, info, plan.freqs, plan.times, _describe(plan, headers))
     report_quality(blocks, labels, bads)
-    return GroupTensors([block.values for block in blocks], labels)
+    tensors = GroupTensors([block.values for block in blocks], labels)
+    logger.info(f"Computed {tensors}")
+    return tensors
 
 
 @dataclass(frozen=True)
@@ -214,7 +220,7 @@ def _header(name: str, condition: str, recording: Any, options: Options) -> Head
         condition,
         kind,
         count_trials(recording),
-        Sensors.of(info, options.picks, options.montage),
+        Sensors.of(info, options.picks, options.exclude, options.montage),
         float(sfreq),
         (float(times[0]), float(times[-1])),
         (info["highpass"], info["lowpass"]),

@@ -6,6 +6,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
+from glob import glob
 from pathlib import Path
 from typing import Any
 
@@ -61,6 +62,15 @@ def read_recording(path: Path) -> Any:
         f"MNE cannot read {path} as Raw, Epochs or Evoked ({cause}). If it is truncated or damaged, "
         "replace it or leave it out."
     ) from errors[0]
+
+
+def expand(pattern: str) -> list[Path]:
+    """Return the files that a pattern with wildcards matches, or else the path as it is."""
+    path = Path(pattern).expanduser()
+    names = [] if path.exists() else sorted(glob(str(path)))  # noqa: PTH207
+    if not names and "*" in pattern:
+        raise FileNotFoundError(f"No file matches {pattern}. Check the path.")
+    return [Path(name).absolute() for name in names or [str(path)]]
 
 
 def file_stem(path: Path) -> str:
@@ -133,11 +143,10 @@ def find_bids(root: Path) -> dict[str, dict[str, Any]]:
 
     kinds = ["eeg", "meg", "ieeg"]
     found = mne_bids.find_matching_paths(
-        root.resolve(), datatypes=kinds, suffixes=kinds, extensions=_BIDS_FORMATS, ignore_nosub=True
+        root.resolve(), suffixes=kinds, extensions=_BIDS_FORMATS, ignore_nosub=True
     )
-    found = [
-        path for path in found if path.subject != "emptyroom" and path.task and path.split in (None, "01")
-    ]
+    found = [path for path in found if path.datatype in kinds and path.subject != "emptyroom"]
+    found = [path for path in found if path.task and path.split in (None, "01")]
     if not found:
         raise ValueError(f"Found no EEG, MEG or iEEG recording under {root}. Check that the data is there.")
     kind = min({path.datatype for path in found}, key=kinds.index)

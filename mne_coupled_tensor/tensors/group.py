@@ -35,6 +35,13 @@ class GroupTensors:
     Get one from `compute_tensors`, `read_tensors` or `from_arrays`. Index it as you would Epochs: by
     position, by a query of the metadata such as ``tensors["group == 'patient'"]``, or by the name of a
     subject or condition. The result shares its arrays with the original.
+
+    Examples
+    --------
+    >>> info = mne.create_info(["Fz", "Cz"], 100.0, "eeg")
+    >>> tensors = GroupTensors.from_arrays(np.ones((3, 2, 4, 5)), info, [4, 5, 6, 7], np.arange(5) / 10)
+    >>> len(tensors["subject != 'sub-02'"])
+    2
     """
 
     def __init__(self, blocks: Sequence[Block], labels: Labels) -> None:
@@ -73,13 +80,6 @@ class GroupTensors:
         -------
         GroupTensors
             The labelled blocks.
-
-        Examples
-        --------
-        >>> info = mne.create_info(["Fz", "Cz"], 100.0, "eeg")
-        >>> tensors = GroupTensors.from_arrays(np.ones((3, 2, 4, 5)), info, [4, 5, 6, 7], np.arange(5) / 10)
-        >>> len(tensors["subject != 'sub-02'"])
-        2
         """
         check_option("output", output, (None, "power", "amplitude", "itc"))
         blocks = [np.asarray(block) for block in data]

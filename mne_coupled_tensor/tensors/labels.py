@@ -137,7 +137,8 @@ class Labels:
 
     def describe(self) -> dict[str, str]:
         """Summarise the study for a repr or a report."""
-        facts = {"Blocks": f"{len(self.metadata)} from {self.metadata['subject'].nunique()} subjects"}
+        n_subjects = self.metadata["subject"].nunique()
+        facts = {"Blocks": f"{len(self.metadata)} from {n_subjects} subject{'s' * (n_subjects > 1)}"}
         if set(self.metadata["condition"]) != {POOLED}:
             facts["Conditions"] = listing(self.metadata["condition"].unique())
         if self.info is not None:
@@ -146,6 +147,7 @@ class Labels:
             facts["Times"] = f"{len(self.times)}, {self.times[0]:.4g} to {self.times[-1]:.4g} s"
         if self.params.get("method"):
             facts["Measure"] = " ".join(self.params[name] for name in ("method", "activity", "output"))
+            facts["Measure"] += " over the baseline" * bool(self.params["baseline"])
         return facts
 
     def write(self, file: h5py.Group) -> None:

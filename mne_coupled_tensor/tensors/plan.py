@@ -7,8 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..utils.checks import check_count, check_option
-from ..utils.log import logger
+from ..utils.checks import check_count, check_option, listing
+from ..utils.log import logger, warn
 from ..utils.types import Array
 from .channels import Sensors, common_channels
 from .kernels import METHODS, Method, wavelet_cycles
@@ -28,6 +28,7 @@ class Options:
     activity: str
     conditions: Conditions
     picks: Any
+    exclude: list[str]
     tmin: float | None
     tmax: float | None
     n_cycles: Any
@@ -124,6 +125,10 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
     _check_kinds(headers, options)
     sensors, names = [h.sensors for h in headers], [h.name for h in headers]
     info, keys = common_channels(sensors, names, options.picks, options.bads)
+    if unknown := [name for name in options.exclude if not any(name in own.excluded for own in sensors)]:
+        warn(
+            f"No recording has {listing(unknown)} among its picked channels, so exclude had no effect on it."
+        )
     continuous = headers[0].kind.startswith("Raw")
     span, shortest = _common_span(headers, continuous)
     slowest = min(headers, key=lambda header: header.sfreq)
@@ -144,10 +149,20 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
     in_baseline = np.zeros_like(kept)
     if options.baseline is not None:
         in_baseline = _within(grid, *options.baseline, sfreq, "baseline")
+        _check_baseline(*options.baseline, span, sfreq)
     used = kept | in_baseline
     return Plan(
         options, info, keys, freqs, method, continuous, span, step, grid[used], kept[used], in_baseline[used]
     )
+
+
+def _check_baseline(start: float | None, stop: float | None, span: tuple[float, float], sfreq: float) -> None:
+    too_early = start is not None and start < span[0] - 1 / sfreq
+    if too_early or (stop is not None and not span[0] + 0.5 / sfreq < stop <= span[1] + 1 / sfreq):
+        raise ValueError(
+            f"The baseline, {start} to {stop} s, is not a stretch of the {span[0]:g} to {span[1]:g} s that "
+            "the recordings cover. Move it, or cut longer epochs."
+        )
 
 
 def _check_kinds(headers: Sequence[Header], options: Options) -> None:
@@ -189,6 +204,8 @@ def _checked_freqs(freqs: Any) -> Array:
     values = np.atleast_1d(np.array(freqs, float))
     if values.ndim > 1 or not values.size or not (np.diff(values, prepend=0) > 0).all():
         raise ValueError(f"freqs must be positive and rising, in Hz, but they are {freqs!r}.")
+    if isinstance(freqs, tuple) and len(freqs) == 2:
+        warn(f"freqs={freqs} is two frequencies. For all in between, pass np.arange{freqs}.")
     return values
 
 

@@ -55,7 +55,7 @@ def _warn_of_dominance(energy: np.ndarray, labels: Labels) -> None:
             )
             warn(
                 f"One channel holds most of the energy: {found}. It will take components for itself. If it "
-                "is noisy, or an eye or heart channel, mark it as bad or leave it out with picks."
+                "is noisy, or an eye or heart channel, mark it as bad or leave it out with exclude."
             )
         totals = own.mean(axis=1)
         if len(totals) >= _FEWEST_SUBJECTS and totals.max() > totals.sum() / 2:

@@ -14,8 +14,9 @@ from mne.time_frequency import AverageTFR, BaseTFR, EpochsTFR, RawTFR
 
 from ..io.participants import POOLED, read_participants
 from ..utils.checks import listing
+from ..utils.log import warn
 from ..utils.types import FilePath
-from .files import find_bids, name_files, read_bids_runs, read_recording, subject_candidates
+from .files import expand, find_bids, name_files, read_bids_runs, read_recording, subject_candidates
 
 Conditions = Mapping[str, Any] | None  # Each condition's name, and what selects its epochs.
 _RECORDINGS = mne.BaseEpochs, mne.Evoked, mne.io.BaseRaw, BaseTFR
@@ -83,7 +84,8 @@ class Source:
             chosen = ((name, _select(item, selector)) for name, selector in conditions.items())
         for name, recording in chosen:
             if isinstance(recording, mne.BaseEpochs) and not recording.preload:
-                recording = recording.copy().drop_bad(verbose="error")
+                recording = recording.copy()
+                recording.drop_bad(verbose="error")
             if recording is not None and count_trials(recording):
                 yield name, recording
 
@@ -164,7 +166,9 @@ def name_recordings(
             return find_bids(root), table if metadata is None and table.exists() else metadata
     if isinstance(recordings, Mapping):
         return recordings, metadata
-    items = [recordings] if isinstance(recordings, (str, PathLike, *_RECORDINGS)) else list(recordings)
+    if isinstance(recordings, str):
+        recordings = expand(recordings)
+    items = [recordings] if isinstance(recordings, (PathLike, *_RECORDINGS)) else list(recordings)
     if items and all(isinstance(item, str | PathLike) for item in items):
         paths = [Path(item).expanduser() for item in items]
         candidates = [name for path in paths for name in subject_candidates(path)]
@@ -179,6 +183,12 @@ def name_recordings(
         raise ValueError(
             "The recordings have no subject ids, so metadata could only be joined by row order. Pass the "
             "recordings as a dict, {subject: recording}."
+        )
+    comments = {item.comment for item in items if isinstance(item, mne.Evoked)}
+    if len(comments) == len(items) > 1:
+        warn(
+            f"Taking the Evoked {listing(sorted(comments), 4)} for {len(items)} subjects. If they are one "
+            "subject's conditions, pass {subject: evokeds}."
         )
     return {f"sub-{number:02d}": item for number, item in enumerate(items, 1)}, None
 

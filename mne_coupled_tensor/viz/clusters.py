@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 
 from ..utils.types import Array
-from .components import note_left_out
+from .components import add_notes
 from .maps import draw_map, map_width
 from .panels import draw_spectrum, mean_column
 from .records import Cluster, Space
@@ -39,7 +39,7 @@ def plot_clusters(clusters: Sequence[Cluster], space: Space, member: str, axes: 
         matrix.set(xlabel=member, ylabel=member)
         for axis in matrix.xaxis, matrix.yaxis:
             axis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    note_left_out(figure, space)
+    add_notes(figure, space)
     return finish(figure, show)
 
 

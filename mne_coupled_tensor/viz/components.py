@@ -10,19 +10,27 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from .maps import draw_map, left_out, map_width
+from .maps import draw_map, map_notes, map_width
 from .panels import draw_curves, draw_spectrum, draw_time_course, draw_weights, mean_column, weights_width
 from .records import Component, Space
 from .style import CMAP, COLORS, finish, grid, plain, styled
 
 _ROWS_PER_FIGURE = 12
 _MOST_MAPS = 8
+_BARS = "Black bars: mean and 95 % interval."
 
 
-def note_left_out(figure: Figure, space: Space) -> None:
-    """Say under a figure which channels its maps lack."""
-    if space.info is not None and (note := left_out(space.info)):
-        figure.supxlabel(plain(note), fontsize=7, color="0.3")
+def add_notes(figure: Figure, space: Space, key: str = "") -> None:
+    """Write under a figure what its marks mean, and what its maps lack."""
+    lines = [key, "" if space.info is None else map_notes(space.info)]
+    if any(lines):
+        figure.supxlabel(plain("\n".join(filter(None, lines))), fontsize=7, color="0.3")
+
+
+def _key(space: Space) -> str:
+    if space.continuous:
+        return f"{_BARS} Images: a row for each recording, relative to its own peak."
+    return _BARS + " Grey: times that the epoch's edges affect." * (space.edges is not None)
 
 
 def _widths(component: Component, space: Space) -> list[float]:
@@ -57,7 +65,7 @@ def plot_components(
         figure, rows = grid(axes, len(page), widths, 1.55)
         for row, component in zip(rows, page):
             _draw_row(row, component, space, weight_label)
-        note_left_out(figure, space)
+        add_notes(figure, space, _key(space) if axes is None else "")
         figures.append(figure)
     return finish(figures[0] if len(figures) == 1 else figures, show)
 
@@ -91,7 +99,7 @@ def _properties(component: Component, space: Space, weight_label: str, axes: Any
             ax = figure.add_subplot(strip[n])
             draw_map(ax, values, space.info, colorbar=False)
             ax.set_title(plain(title).replace(" (", "\n("), fontsize=7)
-    note_left_out(figure, space)
+    add_notes(figure, space, _key(space))
     return figure
 
 

@@ -27,14 +27,15 @@ def _rows_by_type(info: mne.Info) -> dict[str, Array]:
     return {str(kind): np.flatnonzero(types == kind) for kind in dict.fromkeys(types)}
 
 
-def left_out(info: mne.Info) -> str:
-    """Name the channels that the topomaps cannot show."""
+def map_notes(info: mne.Info) -> str:
+    """Say what the topomaps cannot show."""
     names = []
     for kind, rows in _rows_by_type(info).items():
         sites = _sites(info, rows)
         if kind in _ON_THE_HEAD and len(sites) >= _FEWEST_SITES:
             names += [info.ch_names[row] for row in np.setdiff1d(rows, np.concatenate(sites))]
-    return f"Not on the maps, having no position: {listing(names, 8)}" if names else ""
+    notes = ["Each sensor type is scaled to its own maximum."] * (len(_rows_by_type(info)) > 1)
+    return " ".join(notes + [f"Not on the maps, having no position: {listing(names, 8)}"] * bool(names))
 
 
 def map_width(info: mne.Info) -> float:
@@ -57,6 +58,11 @@ def draw_map(ax: Axes, values: Array, info: mne.Info, colorbar: bool = True) -> 
         sites = _sites(info, rows)
         if kind in _ON_THE_HEAD and len(sites) >= _FEWEST_SITES:
             _draw_topomap(panel, relative, info, sites, colorbar and n == len(by_type) - 1)
+            if (peak := rows[values[rows].argmax()]) not in np.concatenate(sites):
+                note = plain(f"Peak off the map:\n{info.ch_names[peak]}")
+                panel.text(
+                    0.5, 0.5, note, transform=panel.transAxes, color="w", ha="center", va="center", size=7
+                )
         else:
             _draw_bars(panel, relative[rows], [info.ch_names[row] for row in rows])
 
@@ -69,7 +75,9 @@ def _draw_topomap(ax: Axes, values: Array, info: mne.Info, sites: list[Array], c
     means = np.array([values[site].mean() for site in sites])
     with mne.use_log_level("error"):
         options = {"cmap": CMAP, "vlim": (0, 1), "contours": 0, "axes": ax, "show": False}
-        image = mne.viz.plot_topomap(means / (means.max() or 1), one_each, **options)[0]
+        image = mne.viz.plot_topomap(
+            means * values[np.concatenate(sites)].max() / (means.max() or 1), one_each, **options
+        )[0]
     if colorbar:
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0.2, 0.05, 0.6)), ticks=[0, 1])
         bar.ax.set_yticklabels(["0", "max"])

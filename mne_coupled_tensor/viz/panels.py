@@ -48,7 +48,7 @@ def draw_time_course(
         extent = times[0], times[-1], len(columns) - 0.5, -0.5
         options = {"aspect": "auto", "interpolation": "nearest", "vmin": 0, "vmax": 1, "cmap": CMAP}
         ax.imshow(columns / np.where(tops > 0, tops, 1), extent=extent, **options)  # type: ignore[arg-type, unused-ignore]
-        ax.set(xlabel="Time (s)", ylabel="Block")
+        ax.set(xlabel="Time (s)", ylabel="Recording")
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         return
     draw_curves(ax, times, columns, "Time (s)", band)
@@ -89,6 +89,7 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
     points = weights.assign(x=weights["level"].cat.codes + offsets).sort_values("x")
     for _, own in points[points["subject"].duplicated(keep=False)].groupby("subject"):
         ax.plot(own["x"], own["weight"], color="0.8", linewidth=0.4, zorder=1)
+    reach = [0.0, weights["weight"].max() or 1]
     for position, level in enumerate(levels):
         own = points[points["level"] == level]
         if len(own):
@@ -97,10 +98,12 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
         if len(own) > 1:
             half = stats.t.ppf(0.975, len(own) - 1) * own["weight"].sem()
             ax.errorbar(position + 0.3, own["weight"].mean(), half, color="k", marker="_", linewidth=1)
+            reach += [own["weight"].mean() - half, own["weight"].mean() + half]
     ax.set_xticks(range(len(levels)), [plain(_wrapped(level)) for level in levels])
     ax.set_xlim(-0.5, len(levels) - 0.4)
-    top = weights["weight"].max() or 1
-    ax.set_ylim(-0.04 * top, (1.08 if test is None else 1.5) * top)
+    ax.set_ylim(min(reach) + np.ptp(reach) * np.array([-0.04, 1.08 if test is None else 1.5]))
+    if all(level.replace(".", "").isdigit() for level in levels):
+        ax.set_xlabel(plain(weights.attrs["by"]))
     if test is not None:
         ax.text(0.5, 0.99, _describe_test(test), transform=ax.transAxes, ha="center", va="top", fontsize=7)
 

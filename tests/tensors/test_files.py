@@ -15,6 +15,7 @@ def test_raw_files_give_the_tensor_of_their_signal(tmp_path, name):
     np.testing.assert_allclose(block_of(path, method="stft"), expected, atol=1e-3 * expected.max())
 
 
+@pytest.mark.filterwarnings("ignore:At least one epoch has multiple events")  # As old eeglabio writes them.
 @pytest.mark.parametrize("name", ["a-epo.fif", "oddly named.fif", "a.set", "a-ave.fif"])
 def test_epochs_and_evoked_are_told_by_their_content(tmp_path, name):
     epochs, path = make_epochs(), tmp_path / name
@@ -28,8 +29,10 @@ def test_file_names_give_subjects_and_conditions(tmp_path):
     for name in names:
         make_epochs().save(tmp_path / name)
     table = pd.DataFrame({"id": ["P10", "P2"], "age": [10, 2]})
-    metadata = mct.compute_tensors([tmp_path / name for name in names], [10], metadata=table).metadata
-    assert metadata[["subject", "condition", "age"]].to_numpy().tolist() == [
+    metadata = mct.compute_tensors(str(tmp_path / "P*.fif"), [10], metadata=table).metadata
+    assert metadata.sort_values("age", kind="stable")[
+        ["subject", "condition", "age"]
+    ].to_numpy().tolist() == [
         ["P2", "go", 2],
         ["P2", "stop", 2],
         ["P10", "go", 10],

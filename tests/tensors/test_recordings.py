@@ -232,3 +232,17 @@ def test_picks_do_not_change_the_interpolation(with_a_bad_channel):
         np.testing.assert_allclose(picked[1], all_channels[whole.ch_names.index("Cz")], rtol=1e-4)
     with pytest.raises(ValueError, match="picks mixes channel names with the type eeg"):
         mct.compute_tensors(with_a_bad_channel, picks=["eeg", "Cz"])
+
+
+def test_channels_can_be_excluded_in_any_spelling():
+    epochs = make_epochs(names=[*NAMES, "ECG ECG"])
+    assert mct.compute_tensors([epochs], [10], exclude=["ECG ECG", "fp1"]).ch_names == NAMES[1:]
+    with pytest.warns(RuntimeWarning, match="No recording has EKG"):
+        mct.compute_tensors([epochs], [10], exclude="EKG")
+
+
+def test_likely_slips_are_pointed_out():
+    with pytest.warns(RuntimeWarning, match="for 2 subjects. If they are one subject's conditions"):
+        mct.compute_tensors(two_conditions().average(by_event_type=True), [10])
+    with pytest.warns(RuntimeWarning, match="is two frequencies"):
+        mct.compute_tensors([make_epochs()], (4, 30))

@@ -56,7 +56,7 @@ def test_multitaper_is_mnes():
 def test_stft_is_scipys_density():
     raw = make_raw()
     stft = ShortTimeFFT(hann(256, sym=False), 128, 128.0, fft_mode="onesided2X", scale_to="psd")
-    first, last = stft.lower_border_end[1], stft.upper_border_begin(raw.n_times)[1]
+    first, last = 1, 20  # The slices that lie inside the signal.
     theirs = stft.spectrogram(raw.get_data(), p0=first, p1=last)[:, 4:61]
     tensors = mct.compute_tensors([raw], stft.f[4:61], method="stft")
     assert_close(tensors.data[0], theirs)
@@ -160,6 +160,8 @@ def test_tfr_objects_keep_their_units(log):
         ({"method": "stft", "window": 500}, "in seconds"),
         ({"method": "cwt", "wavelet": "db4"}, "continuous wavelet"),
         ({"baseline": (-3, -2)}, "No frame lies within the baseline"),
+        ({"baseline": (-0.8, 0)}, "not a stretch of the -0.5 to 1 s"),
+        ({"baseline": (None, -0.5)}, "not a stretch of the -0.5 to 1 s"),
         ({"tmin": 300}, "No frame lies within the tmin and tmax"),
         ({"n_cycles": [3, 4]}, "one for each of the 3 freqs"),
         ({"picks": ["Cz", "Pzz"]}, "No recording has the picked channel 'Pzz'"),

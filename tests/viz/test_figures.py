@@ -85,6 +85,22 @@ def test_channels_without_a_position_are_named_and_not_drawn():
     assert len(figure.axes[0].collections[0].get_offsets()) == len(NAMES)
 
 
+@pytest.mark.filterwarnings("ignore:One channel holds")
+def test_a_component_that_peaks_off_the_map_says_so():
+    epochs = make_epochs(names=[*NAMES, "ECG"]).apply_function(lambda x: 10 * x, "ECG")
+    figure = quick_model([epochs], 1).plot_components()
+    assert "Peak off the map:\nECG" in texts(figure)
+    assert figure.axes[0].images[0].get_array().max() < 0.1
+
+
+def test_levels_stand_in_the_order_of_the_contrast(erp_model):
+    test = mct.compare_weights(erp_model, "group", ("patient", "control"))
+    labels = erp_model.plot_weights(0, test=test).axes[0].get_xticklabels()
+    assert [label.get_text() for label in labels] == ["patient", "control"]
+    with pytest.raises(TypeError, match="as test="):
+        erp_model.plot_components(test)
+
+
 def test_seeg_gets_bars():
     figure = quick_model([make_epochs(names=[f"LH{n}" for n in range(6)], types="seeg")]).plot_components(0)
     assert (len(figure.axes[0].patches), len(figure.axes[0].images)) == (6, 0)
