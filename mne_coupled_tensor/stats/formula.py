@@ -1,13 +1,10 @@
 """Linear models of the weights."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
-from scipy import stats
+from scipy import optimize, stats
 from statsmodels.regression.linear_model import OLS
-from statsmodels.regression.mixed_linear_model import MixedLM
 
 from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_option, listing
@@ -126,13 +123,11 @@ def fit_terms(weights: Array, terms: Array, groups: Array) -> pd.DataFrame:
     """Fit one component. The mixed model's own z-tests would be liberal in small samples."""
     df, estimate, se = degrees_of_freedom(terms, groups), *np.full((2, terms.shape[1]), np.nan)
     if not is_constant(weights):
-        # The optimiser misbehaves on tiny units.
+        # statsmodels has absolute tolerances, and EEG power is near 1e-12.
         sizes = np.r_[weights.std(), np.abs(terms).max(0)]
         data = np.c_[weights, terms] / sizes
         if groups.max() + 1 < len(groups):
-            # Taking this share of its mean from each subject leaves independent errors.
-            shares = 1 - (1 + np.bincount(groups) * _variance_ratio(data, groups)) ** -0.5
-            data = data - shares[groups, None] * _subject_means(data, groups)
+            data = _without_intercepts(data, groups)
         result = OLS(data[:, 0], data[:, 1:]).fit()
         se = result.bse
         if np.bincount(groups).max() > 2:
@@ -163,12 +158,24 @@ def _robust_errors(terms: Array, residuals: Array, groups: Array) -> tuple[Array
     return np.linalg.norm(scores, axis=0), np.array(df)
 
 
-def _variance_ratio(data: Array, groups: Array) -> float:
-    """Return the REML estimate of the variance between subjects over that within them."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # About a variance of zero, which is a valid estimate here.
-        try:
-            result = MixedLM(data[:, 0], data[:, 1:], groups).fit(method="powell")
-        except np.linalg.LinAlgError:
-            return 1e8  # Nothing varies within the subjects.
-    return float(result.cov_re[0, 0] / result.scale)
+def _without_intercepts(data: Array, groups: Array) -> Array:
+    """Take from (row, response and terms) the share of each subject's mean that leaves independent errors.
+
+    The share follows from the REML estimate of the intraclass correlation. That is a search over one number,
+    on which statsmodels' general MixedLM is far slower.
+    """
+    means, counts = _subject_means(data, groups), np.bincount(groups)
+
+    def inflation(correlation: float) -> Array:
+        return np.asarray(1 + counts * correlation / (1 - correlation))
+
+    def whitened(correlation: float) -> Array:
+        return np.asarray(data - (1 - inflation(correlation) ** -0.5)[groups, None] * means)
+
+    def deviance(correlation: float) -> float:
+        # With the response last, the diagonal of R holds the terms' determinant and then the residual.
+        logs = 2 * np.log(np.abs(np.linalg.qr(whitened(correlation)[:, ::-1], "r").diagonal()) + 1e-300)
+        n_free = len(data) - len(logs) + 1
+        return float(np.log(inflation(correlation)).sum() + logs[:-1].sum() + n_free * logs[-1])
+
+    return whitened(optimize.minimize_scalar(deviance, bounds=(0, 1), options={"xatol": 1e-8}).x)

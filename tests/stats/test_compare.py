@@ -208,6 +208,17 @@ def test_repeated_blocks_get_a_mixed_model_with_t_tests():
     )
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
+def test_a_mixed_model_keeps_subjects_who_lack_a_condition():
+    subjects = np.r_[0:14, 4:14]
+    levels = np.random.default_rng(1).uniform(0, 4e-12, (14, 1))[subjects]
+    model, weights = study(WEIGHTS + levels, subject=subjects, condition=np.repeat(["x", "y"], [14, 10]))
+    data = model.metadata_.assign(weight=1e12 * weights[:, 0])
+    expected = smf.mixedlm("weight ~ condition", data, groups="subject").fit()
+    estimates = mct.fit_weights(model, "condition").loc[0, "estimate"]
+    np.testing.assert_allclose(1e12 * estimates, expected.fe_params, rtol=1e-3)
+
+
 def test_effects_that_vary_between_subjects_are_tested_against_the_subjects():
     columns = {"condition": np.repeat(["x", "y"], 12), "session": np.tile(np.repeat(["a", "b"], 6), 2)}
     model, _ = study(subject=SUBJECTS[:6] * 4, **columns)
