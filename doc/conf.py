@@ -22,7 +22,8 @@ autodoc_typehints = "none"
 autodoc_default_options = {
     "members": True,
     "inherited-members": True,
-    "exclude-members": "fit_transform, get_metadata_routing, set_fit_request, set_output",
+    # scikit-learn documents these, with links that only its own site resolves.
+    "exclude-members": "get_metadata_routing, set_fit_request, set_output, set_transform_request",
 }
 numpydoc_show_class_members = False
 plot_html_show_formats = plot_html_show_source_link = False

@@ -68,7 +68,6 @@ def make_report(
             mne.Report(title=escape(title)) if report is None else report, None if report is None else title
         )
         page.html("Study", facts_table(fitted.labels.describe()) + _table(_subjects(fitted), "Blocks"))
-        page.html("Parameters", facts_table(_parameters(model, fitted)))
         if order is not None:
             page.figure(
                 "Number of components", order.plot(show=False), f"Recommended: {order.best}.", order.table
@@ -95,6 +94,7 @@ def make_report(
         if clusters is not None:
             page.figure("Clusters", clusters.plot(show=False), table=clusters.table)
             page.figure("Dendrogram", clusters.plot_dendrogram(show=False))
+        page.html("Parameters", facts_table(_parameters(model, fitted)))
         versions = {"mne-coupled-tensor": __version__, "Python": platform.python_version()}
         page.html("Versions", facts_table(versions | {name: version(name) for name in _LIBRARIES}))
     return page.report

@@ -38,7 +38,8 @@ model = mct.CoupledNCPD(n_components=3, rng=0).fit(tensors)
 model.summary()
 
 # %%
-# Before going on, check that the fit has levelled off and that no subject fits far worse than the rest.
+# Before going on, check that the fit has levelled off, and see who fits badly. One subject is marked here.
+# In a real study, that would be a reason to look at their recording.
 
 figure = model.plot_fit()
 

@@ -27,7 +27,7 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
 
     Each block is modelled as a sum of components::
 
-        block[channel, frequency, time] ≈ ∑ weight × map[channel] × spectrum[frequency] × course[time]
+        block ≈ ∑ weight × map × spectrum × time course
 
     Nothing is negative, and a *common* column is the same in all the blocks that share it.
 

@@ -12,7 +12,8 @@ from mne.time_frequency import BaseTFR, EpochsTFR
 
 from ..utils.checks import listing
 from ..utils.types import Array, Block
-from .channels import Alignment, Sensors
+from .alignment import Alignment
+from .channels import Sensors
 from .plan import Plan, frequency_rows
 from .transform import has_offset, reach, time_frequency, unit_phases
 

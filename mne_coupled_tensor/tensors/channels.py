@@ -1,4 +1,4 @@
-"""One set of channels for a whole study: names, positions, and what to do about bad ones."""
+"""One set of channels for a whole study: their names and positions."""
 
 import re
 from collections import Counter
@@ -13,7 +13,6 @@ from mne.io.constants import FIFF
 
 from ..utils.checks import listing
 from ..utils.log import logger
-from ..utils.types import Array
 
 _KINDS = {*mne.io.get_channel_type_constants(), "meg", "fnirs", "data", "all"}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
@@ -58,7 +57,8 @@ def keys_of(info: mne.Info) -> list[str]:
     return channel_keys(info.ch_names, info.get_channel_types())
 
 
-def _is_placed(channel: dict[str, Any]) -> bool:
+def is_placed(channel: dict[str, Any]) -> bool:
+    """Tell whether a channel has a position."""
     return bool(np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any())
 
 
@@ -131,11 +131,11 @@ class Sensors:
         # Caps with names of their own, such as A1 to D32, share a few with the 10-05 system by accident.
         recording_eeg = [key for key, kind in zip(all_keys, info.get_channel_types()) if kind == "eeg"]
         is_standard = 2 * sum(key in _standard_spelling() for key in recording_eeg) >= len(recording_eeg)
-        has_positions = any(_is_placed(picked["chs"][n]) for n in eeg)
+        has_positions = any(is_placed(picked["chs"][n]) for n in eeg)
         from_template = bool(eeg) and montage is None and is_standard and not has_positions
         if from_template or montage is not None:
             picked = _placed(picked, keys, _template() if montage is None else montage)
-        origin = _origin(picked if from_template or montage is not None else info) if bads else None
+        origin = head_origin(picked if from_template or montage is not None else info) if bads else None
         return cls(
             rows, keys, bads, picked, origin, from_template, {name for name in exclude if unwanted[name]}
         )
@@ -154,13 +154,14 @@ def _placed(info: mne.Info, keys: list[str], montage: mne.channels.DigMontage) -
         montage, on_missing="ignore", verbose="error"
     )
     channels = [
-        {**new, "ch_name": old["ch_name"]} if _is_placed(new) else old
+        {**new, "ch_name": old["ch_name"]} if is_placed(new) else old
         for new, old in zip(placed["chs"], info["chs"])
     ]
     return bare_info(channels, info["sfreq"], placed)
 
 
-def _origin(info: mne.Info) -> tuple[float, ...] | None:
+def head_origin(info: mne.Info) -> tuple[float, ...] | None:
+    """Return the centre of the head, if there are points enough to fit it."""
     try:
         return tuple(mne.bem.fit_sphere_to_headshape(info, units="m", verbose="error")[1])
     except (RuntimeError, ValueError):
@@ -181,7 +182,7 @@ def common_channels(
                     f"Channel {channel['ch_name']} is {kind} in {name} but {first_kind} in {first_name}. "
                     "Give it one type with set_channel_types, or leave it out with picks."
                 )
-            if key not in channels or (_is_placed(channel) and not _is_placed(channels[key])):
+            if key not in channels or (is_placed(channel) and not is_placed(channels[key])):
                 standard = _standard_spelling().get(key) if kind == "eeg" else None
                 channels[key] = {**channel, "ch_name": standard or channel["ch_name"]}
     _check_picked_names(picks, channels)
@@ -196,7 +197,7 @@ def common_channels(
     if bads == "drop":
         kept = [key for key in channels if n_good[key] == len(sensors)]
     else:  # A channel that is bad in everyone can still be interpolated.
-        fixable = {key for key in channels if bads == "interpolate" and _is_placed(channels[key])}
+        fixable = {key for key in channels if bads == "interpolate" and is_placed(channels[key])}
         kept = [key for key in channels if n_good[key] or (key in fixable and present[key] == len(sensors))]
     if not kept:
         raise ValueError("No channel is good in every recording. Use bads='interpolate' or bads='mask'.")
@@ -219,65 +220,3 @@ def _check_picked_names(picks: Any, channels: dict[str, dict[str, Any]]) -> None
         variants = channel_keys([name, name, name.rpartition("-")[0] or name], ["eeg", "misc", "eeg"])
         if not set(variants) & set(channels):
             raise ValueError(f"No recording has the picked channel {name!r}. Correct picks, or leave it out.")
-
-
-@dataclass(frozen=True)
-class Alignment:
-    """How one recording's signals become those of the study's channels."""
-
-    sources: list[int]  # The recording's rows to read. The last may only serve the interpolation.
-    targets: list[int]  # The study's rows that they become.
-    interpolated: list[int]
-    weights: Array  # (interpolated, source)
-    masked: list[int]
-
-    @classmethod
-    def of(cls, own: Sensors, info: mne.Info, keys: list[str], donors: Sensors | None) -> "Alignment":
-        """Match channels by key. Bad or absent ones that have a position are interpolated from the donors."""
-        good = own.good
-        targets = [n for n, key in enumerate(keys) if key in good]
-        lacking = [n for n, key in enumerate(keys) if key not in good]
-        sources = [own.rows[own.keys.index(keys[n])] for n in targets]
-        if donors is None or not lacking:
-            return cls(sources, targets, [], np.empty((0, len(targets))), lacking)
-        others = [n for n, key in enumerate(donors.keys) if key in donors.good and key not in keys]
-        others = [n for n in others if _is_placed(donors.info["chs"][n])]
-        if len(lacking) > len(targets) + len(others):
-            raise ValueError(
-                f"It lacks {len(lacking)} of the study's {len(keys)} channels "
-                f"({listing(info.ch_names[n] for n in lacking)}), too many to interpolate. Use bads='drop' "
-                "or bads='mask', or choose channels with picks."
-            )
-        own_channels = {key: ch for key, ch in zip(own.keys, own.info["chs"]) if _is_placed(ch)}
-        channels = [{**own_channels.get(key, ch), "ch_name": key} for key, ch in zip(keys, info["chs"])]
-        channels += [{**donors.info["chs"][n], "ch_name": donors.keys[n]} for n in others]
-        weights = _interpolation(channels, lacking, donors, info)
-        done = [n for n in lacking if weights[n].any()]
-        weights = weights[np.ix_(done, [*targets, *range(len(keys), len(channels))])]
-        sources += [donors.rows[n] for n in others]
-        return cls(sources, targets, done, weights, [n for n in lacking if n not in done])
-
-    @property
-    def rows(self) -> list[int]:
-        """The study's rows that `apply` returns."""
-        return self.targets + self.interpolated
-
-    def apply(self, signals: Array) -> Array:
-        """Turn (trial, source, sample) signals into those of the study's rows."""
-        own = signals[:, : len(self.targets)]
-        return np.concatenate([own, self.weights @ signals], 1) if self.interpolated else own
-
-
-def _interpolation(channels: list[dict[str, Any]], lacking: list[int], own: Sensors, info: mne.Info) -> Array:
-    """Return MNE's interpolation as a matrix, with a row of zeros where it has nothing to go by."""
-    weights, types = np.zeros((len(channels),) * 2), bare_info(channels, 1.0, info).get_channel_types()
-    like = own.info if own.info["dig"] or own.info["dev_head_t"] else info
-    origin = own.origin or _origin(own.info) or _origin(info) or (0.0, 0.0, 0.04)
-    for family in (("eeg",), ("csd",), ("mag", "grad")):
-        rows = [n for n, kind in enumerate(types) if kind in family and _is_placed(channels[n])]
-        bad = [n for n in rows if n in lacking]
-        if bad and len(rows) - len(bad) >= 3:
-            identity = mne.EvokedArray(np.eye(len(rows)), bare_info([channels[n] for n in rows], 1.0, like))
-            identity.info["bads"] = [channels[n]["ch_name"] for n in bad]
-            weights[np.ix_(rows, rows)] = identity.interpolate_bads(origin=origin, verbose="error").data
-    return weights

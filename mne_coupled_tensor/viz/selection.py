@@ -31,7 +31,7 @@ def plot_order(table: pd.DataFrame, best: int, threshold: float, axes: Any, show
     panels[3].plot(table.index, table["weakest"], "s-", markersize=3, color=COLORS[1], label="weakest")
     panels[3].axhline(threshold, color="0.4", linewidth=0.8, linestyle="--")
     panels[3].set_ylim(0, 1.04)
-    panels[3].legend(loc="lower left")
+    panels[3].legend()
     return finish(figure, show)
 
 
