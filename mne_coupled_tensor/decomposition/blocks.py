@@ -76,6 +76,7 @@ class Chunk:
     blocks: Sequence[Block]
     norms: Array
     dtype: DTypeLike
+    complete: bool
     keep: bool = False
     kept: Array | None = None
     n_loads: int = 0
@@ -92,6 +93,15 @@ class Chunk:
         if self.keep and self.n_loads > 2:
             self.kept = stack
         return stack
+
+    def contract(self, product: Callable[[Array], Array]) -> Array:
+        """Apply a linear function to what `load` returns, without a copy where scaling can wait."""
+        block, *others = self.blocks
+        # Unscaled products could leave the range of float32.
+        as_it_is = isinstance(block, np.ndarray) and block.dtype == self.dtype == np.float64
+        if as_it_is and self.complete and not others and (values := np.asarray(block)).flags.c_contiguous:
+            return np.asarray(product(values[None]) / self.norms[0])
+        return product(self.load())
 
 
 @dataclass(frozen=True)
@@ -136,10 +146,11 @@ class Blocks:
         """Split the blocks into chunks, of which up to ``n_kept`` values stay in memory once loaded."""
         chunks = []
         for run in self._runs():
-            rows = slice(run[0], run[-1] + 1)
-            n_kept -= len(run) * prod(self.blocks[run[0]].shape)
+            rows, shape = slice(run[0], run[-1] + 1), self.blocks[run[0]].shape
+            complete = all(mask[rows, :size].all() for mask, size in zip(self.observed, shape))
+            n_kept -= len(run) * prod(shape)
             keep = n_kept >= 0 and not self.on_disk
-            chunks.append(Chunk(rows, self.blocks[rows], self.norms[rows], dtype, keep))
+            chunks.append(Chunk(rows, self.blocks[rows], self.norms[rows], dtype, complete, keep))
         return chunks
 
     def map(self, function: Callable[[T], R], items: Sequence[T], title: str) -> Iterator[R]:

@@ -87,7 +87,7 @@ class ChunkedCore:
         """Yield the MTTKRP of each mode in turn."""
 
         def contract(chunk: Chunk) -> Array:
-            return StackedCore(chunk.load()).partial(_cut(factors, chunk)[-1])
+            return chunk.contract(lambda stack: StackedCore(stack).partial(_cut(factors, chunk)[-1]))
 
         partials = list(map_threads(contract, self.chunks))
         for mode, factor in enumerate(factors[:-1]):
@@ -100,7 +100,7 @@ class ChunkedCore:
         """Return the MTTKRP of the last mode."""
 
         def contract(chunk: Chunk) -> Array:
-            return StackedCore(chunk.load()).last_product(_cut(factors, chunk))
+            return chunk.contract(lambda stack: StackedCore(stack).last_product(_cut(factors, chunk)))
 
         return self._join(list(map_threads(contract, self.chunks)), factors[-1])
 

@@ -174,7 +174,8 @@ def _without_intercepts(data: Array, groups: Array) -> Array:
 
     def deviance(correlation: float) -> float:
         # With the response last, the diagonal of R holds the terms' determinant and then the residual.
-        logs = 2 * np.log(np.abs(np.linalg.qr(whitened(correlation)[:, ::-1], "r").diagonal()) + 1e-300)
+        triangle = np.asarray(np.linalg.qr(whitened(correlation)[:, ::-1], "r"))
+        logs = 2 * np.log(np.abs(triangle.diagonal()) + 1e-300)
         n_free = len(data) - len(logs) + 1
         return float(np.log(inflation(correlation)).sum() + logs[:-1].sum() + n_free * logs[-1])
 

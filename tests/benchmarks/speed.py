@@ -54,8 +54,11 @@ def race(args):
     entrants["tensortools, HALS"] = with_tensortools, (3, 10, 30, 100)
     rows = []
     for name, (run, limits) in entrants.items():
-        for estimate, seconds in map(run, limits):
-            rows.append((name, seconds, np.linalg.norm(stacked - estimate) / np.linalg.norm(stacked)))
+        run(1)  # Whatever compiles does so off the clock.
+        for limit in limits:
+            estimates, seconds = zip(*(run(limit) for _ in range(args.runs or 3)))
+            error = np.linalg.norm(stacked - estimates[0]) / np.linalg.norm(stacked)
+            rows.append((name, np.median(seconds), error))
     table = pd.DataFrame(rows, columns=["Solver", "Time (s)", "Relative error"])
     plot_lines(table, "Time (s)", ["Relative error"], args.out / "race.png", log=["Time (s)"])
     last = table.groupby("Solver", sort=False).last().reset_index()
@@ -72,16 +75,13 @@ def printed(args):
         ("Algorithm 1", mct.concpd_apg, False, 100),
         ("Algorithm 2", mct.lra_concpd_apg, True, 1000),
     ):
-        model, seconds = timed(ours, blocks, 10, (5, 5, 0), max_iter=n_iter, rng=0)
-        result, baseline = timed(theirs, blocks, 10, (5, 5, 0), lra=lra, max_iter=n_iter)
-        rows.append(
-            (
-                f"{name}, up to {n_iter} iterations",
-                model.fit_,
-                mct.fit_score(blocks, *result),
-                baseline / seconds,
-            )
-        )
+        runs = []
+        for seed in range(args.runs or 5):
+            model, seconds = timed(ours, blocks, 10, (5, 5, 0), max_iter=n_iter, rng=seed)
+            result, baseline = timed(theirs, blocks, 10, (5, 5, 0), lra=lra, max_iter=n_iter, seed=seed)
+            runs.append((model.fit_, mct.fit_score(blocks, *result), seconds, baseline))
+        *fits, seconds, baseline = np.mean(runs, 0)
+        rows.append((f"{name}, up to {n_iter} iterations", *fits, baseline / seconds))
     model = mct.CoupledNCPD(10, (5, 5, 0), weighting=None, n_init=1, rng=0)
     seconds = median_time(3, model.fit, blocks)
     rows.append(("One default start, against Algorithm 2", model.fit_, rows[-1][2], baseline / seconds))

@@ -88,6 +88,22 @@ def test_blocks_may_differ_in_rank_and_in_uncoupled_lengths(solver, compression)
     assert mct.factor_match_score(model.factors_, truth) > 0.98
 
 
+def test_blocks_that_are_read_in_place_give_the_same_model_as_copies():
+    blocks, _ = simulate_coupled_tensors(3, (9, 8, 12), 3, (2, 2, 0), rng=0)
+    blocks = [1e-26 * block[..., : 12 - s].copy() for s, block in enumerate(blocks)]
+    blocks[1][4] = np.nan
+    with pytest.warns(ConvergenceWarning):
+        in_place, copied = (
+            mct.concpd_apg(
+                [np.array(block, order=order) for block in blocks], 3, (2, 2, 0), max_iter=20, rng=0
+            )
+            for order in "CF"
+        )
+    for s in range(3):
+        np.testing.assert_allclose(in_place.reconstruct(s), copied.reconstruct(s), rtol=1e-7)
+    assert in_place.fit_ > 0.8
+
+
 def test_the_stopping_rule_is_the_first_change_below_tol():
     blocks, _ = simulate_coupled_tensors(4, (10, 9, 8), 2, rng=0)
     model = mct.concpd_apg(blocks, 2, None, tol=1e-5, rng=0)
