@@ -17,7 +17,9 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m tests.benchmarks", description=__doc__)
     parser.add_argument("names", nargs="+", choices=[*GROUPS, *BY_NAME], metavar="NAME", help="%(choices)s")
     parser.add_argument("--runs", type=int, help="repetitions (default: as many as the manual's tables have)")
-    parser.add_argument("--full", action="store_true", help="Experiment 1 at full size, which takes hours")
+    parser.add_argument(
+        "--full", action="store_true", help="every noise level and size of Experiments 1d and 1e"
+    )
     parser.add_argument("--out", type=Path, default=Path(__file__).parents[2] / "doc" / "results")
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)

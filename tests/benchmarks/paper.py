@@ -65,9 +65,9 @@ PAPER_FACES = {  # Fit, PSNR and seconds at noise 0.1, then at 0.0001.
 def _synthetic(solvers, args, n_common, size=100, snr=20):
     """Return each solver's mean Fit, PI and time."""
     compile_kernels()
-    rows, count = [], 20 if args.full else 10
+    rows = []
     for seed in range(args.runs or 1):
-        blocks, (_, truth) = simulate_coupled_tensors(count, (size,) * 3, 10, n_common, snr=snr, rng=seed)
+        blocks, (_, truth) = simulate_coupled_tensors(20, (size,) * 3, 10, n_common, snr=snr, rng=seed)
         for name, solve in solvers.items():
             model, seconds = timed(solve, blocks, 10, n_common, rng=seed)
             rows.append((name, model.fit_, mct.performance_index(model.factors_, truth), seconds))
@@ -95,8 +95,7 @@ def couplings(args):
 
 
 def _sweep(args, name, label, option, values):
-    solvers = SOLVERS if args.full else {key: SOLVERS[key] for key in ("APG", "lra-APG", "default")}
-    tables = {value: _synthetic(solvers, args, (5, 5, 0), **{option: value}) for value in values}
+    tables = {value: _synthetic(SOLVERS, args, (5, 5, 0), **{option: value}) for value in values}
     table = pd.concat(tables, names=[label]).reset_index(0)
     plot_lines(table, label, ["Fit", "PI", "Time (s)"], args.out / f"{name}.png", log=["PI", "Time (s)"])
     return rounded(table, Fit=4, PI=4)
