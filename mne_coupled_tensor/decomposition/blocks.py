@@ -96,11 +96,16 @@ class Chunk:
 
     def contract(self, product: Callable[[Array], Array]) -> Array:
         """Apply a linear function to what `load` returns, without a copy where scaling can wait."""
-        block, *others = self.blocks
-        # Unscaled products could leave the range of float32.
-        as_it_is = isinstance(block, np.ndarray) and block.dtype == self.dtype == np.float64
-        if as_it_is and self.complete and not others and (values := np.asarray(block)).flags.c_contiguous:
-            return np.asarray(product(values[None]) / self.norms[0])
+        block = self.blocks[0]
+        in_place = (
+            len(self.blocks) == 1
+            and self.complete
+            and isinstance(block, np.ndarray)
+            and block.flags.c_contiguous
+            and block.dtype == self.dtype == np.float64  # Unscaled products could leave the range of float32.
+        )
+        if in_place:
+            return np.asarray(product(np.asarray(block)[None]) / self.norms[0])
         return product(self.load())
 
 

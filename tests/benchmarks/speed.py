@@ -28,7 +28,6 @@ def race(args):
     """Error against time on the oddball data at rank 20. Each point is a run that stopped there."""
     stacked = np.array(oddball_tensors(["novel"]).data, float)
     stacked /= stacked.std()  # The other libraries have absolute epsilons.
-    compile_kernels()
 
     def ours(solver):
         def run(n_iter):
