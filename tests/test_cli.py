@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import mne
 import numpy as np
@@ -62,6 +63,14 @@ def test_run_goes_from_files_to_results_and_keeps_earlier_ones(study, tmp_path, 
     assert run(study, tmp_path) == main(["demo", "--out", str(tmp_path)]) == 1
     assert "pass --overwrite" in capsys.readouterr().err
     assert (tmp_path / "statistics.tsv").exists()
+
+
+def test_run_passes_on_the_number_of_jobs(study, tmp_path, monkeypatch):
+    compute, estimator = Mock(wraps=mct.compute_tensors), Mock(wraps=mct.CoupledNCPD)
+    monkeypatch.setattr(mct, "compute_tensors", compute)
+    monkeypatch.setattr(mct, "CoupledNCPD", estimator)
+    assert run(study, tmp_path, "--n-jobs", "2") == 0
+    assert compute.call_args.kwargs["n_jobs"] == estimator.call_args.kwargs["n_jobs"] == 2
 
 
 @pytest.mark.parametrize(

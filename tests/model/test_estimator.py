@@ -12,6 +12,7 @@ from sklearn.model_selection import StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from threadpoolctl import threadpool_info, threadpool_limits
+from tqdm import tqdm
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.datasets import simulate_coupled_tensors
@@ -108,6 +109,16 @@ def test_logging_obeys_verbose(blocks, log):
     assert not log.text
     mct.CoupledNCPD(2).fit(blocks)
     assert "Decomposed 4 blocks" in log.text
+
+
+def test_progress_bars_obey_verbose(blocks, monkeypatch, capsys):
+    monkeypatch.setattr(
+        "mne_coupled_tensor.utils.log.tqdm", lambda *args, **options: tqdm(*args, **options | {"delay": 0})
+    )
+    mct.CoupledNCPD(2, rng=0).fit(blocks, verbose=False)
+    assert not capsys.readouterr().err
+    mct.CoupledNCPD(2, rng=0).fit(blocks, verbose=True)
+    assert "Compressing" in capsys.readouterr().err
 
 
 def test_the_summary_finds_the_planted_bursts(erp_model):
