@@ -117,8 +117,8 @@ def _run(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
     import numpy as np
 
     from .io.participants import read_participants
-    from .tensors.files import expand
-    from .tensors.sources import as_sources, blaming, is_continuous, name_recordings
+    from .recordings.files import expand
+    from .recordings.sources import as_sources, blaming, is_continuous, name_recordings
     from .utils.checks import check_count, check_option
 
     check_count("--n-components", args.n_components)
@@ -154,7 +154,7 @@ def _run(args: argparse.Namespace) -> tuple[Any, dict[str, Any]]:
 def _epochs(item: Any, tmin: float, tmax: float) -> Any:
     import mne
 
-    from .tensors.sources import Source
+    from .recordings.sources import Source
 
     parts = []
     for one in item.values() if isinstance(item, Mapping) else [item]:

@@ -13,6 +13,17 @@ import pandas as pd
 from mne.time_frequency import BaseTFR
 
 from ..io.participants import POOLED, join_participants, read_participants
+from ..recordings.sources import (
+    Source,
+    as_conditions,
+    as_sources,
+    blaming,
+    block_name,
+    count_trials,
+    is_continuous,
+    name_recordings,
+    offered_conditions,
+)
 from ..utils.checks import listing, suggestion
 from ..utils.log import logger, warn
 from ..utils.memory import check_memory
@@ -25,17 +36,6 @@ from .group import GroupTensors
 from .labels import Labels
 from .plan import Header, Options, Plan, make_plan
 from .quality import report_quality
-from .sources import (
-    Source,
-    as_conditions,
-    as_sources,
-    blaming,
-    block_name,
-    count_trials,
-    is_continuous,
-    name_recordings,
-    offered_conditions,
-)
 
 T = TypeVar("T")
 R = TypeVar("R")

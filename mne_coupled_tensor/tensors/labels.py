@@ -11,11 +11,11 @@ import pandas as pd
 
 from ..io.hdf5 import read_frame, read_json, write_array, write_frame, write_json
 from ..io.participants import POOLED
+from ..recordings.sources import block_name
 from ..utils.checks import listing, suggestion
 from ..utils.types import Array
 from .block import Annotation
 from .channels import bare_info
-from .sources import block_name
 
 MODES = "channel", "frequency", "time"
 

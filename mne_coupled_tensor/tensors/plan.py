@@ -7,12 +7,12 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..recordings.sources import Conditions
 from ..utils.checks import check_count, check_option, listing
 from ..utils.log import logger, warn
 from ..utils.types import Array
 from .channels import Sensors, common_channels
 from .kernels import METHODS, Method, wavelet_cycles
-from .sources import Conditions
 
 _TOLERANCE = 1e-3  # Of a sample. FIF files round times and rates to float32.
 _FEWEST_CYCLES = 1.5

@@ -1,0 +1,1 @@
+"""Files and objects to clean recordings: find, read, standardise, and select trials."""
