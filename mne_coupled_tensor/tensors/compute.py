@@ -34,7 +34,8 @@ from .cache import cache_path, fingerprint, read_cached, write_cached
 from .channels import Sensors, bare_info
 from .group import GroupTensors
 from .labels import Labels
-from .plan import Header, Options, Plan, make_plan
+from .options import Options
+from .plan import Header, Plan, make_plan
 from .quality import report_quality
 
 T = TypeVar("T")

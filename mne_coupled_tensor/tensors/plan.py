@@ -7,70 +7,15 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..recordings.sources import Conditions
-from ..utils.checks import check_count, check_option, listing
+from ..utils.checks import listing
 from ..utils.log import logger, warn
 from ..utils.types import Array
 from .channels import Sensors, common_channels
-from .kernels import METHODS, Method, wavelet_cycles
+from .kernels import Method, wavelet_cycles
+from .options import Options
 
 _TOLERANCE = 1e-3  # Of a sample. FIF files round times and rates to float32.
 _FEWEST_CYCLES = 1.5
-
-
-@dataclass(frozen=True)
-class Options:
-    """The arguments of `compute_tensors` that shape a block."""
-
-    freqs: Any
-    method: str
-    output: str
-    activity: str
-    conditions: Conditions
-    picks: Any
-    exclude: list[str]
-    tmin: float | None
-    tmax: float | None
-    n_cycles: Any
-    decim: int | str
-    window: float | None
-    step: float | None
-    wavelet: str | None
-    time_bandwidth: float | None
-    pad: str | None
-    baseline: tuple[float | None, float | None] | None
-    bads: str
-    montage: mne.channels.DigMontage | None
-
-    def __post_init__(self) -> None:
-        check_option("method", self.method, METHODS)
-        check_option("output", self.output, ("power", "amplitude", "itc"))
-        check_option("activity", self.activity, ("total", "evoked", "induced"))
-        check_option("pad", self.pad, (None, "reflect", "edge"))
-        check_option("bads", self.bads, ("interpolate", "drop", "mask"))
-        if self.output == "itc" and self.activity != "total":
-            raise ValueError("output='itc' compares the phases of whole trials. Use activity='total'.")
-        users = {"window": ("stft", "multitaper"), "wavelet": ("cwt",), "time_bandwidth": ("multitaper",)}
-        for name, methods in users.items():
-            if getattr(self, name) is not None and self.method not in methods:
-                raise ValueError(
-                    f"{name} is not an option of method={self.method!r}. Use method={methods[0]!r}."
-                )
-        for name, least in ("window", 0), ("step", 0), ("time_bandwidth", 2 - 1e-9):
-            if getattr(self, name) is not None and not least < getattr(self, name) < np.inf:
-                raise ValueError(f"{name} must be above {round(least)}, but it is {getattr(self, name)!r}.")
-        if self.decim != "auto":
-            check_count("decim", self.decim)
-            if self.step is not None:
-                raise ValueError("decim and step both set the time between frames. Pass one of them.")
-        if isinstance(self.n_cycles, str):
-            check_option("n_cycles", self.n_cycles, ("auto",))
-        elif self.method == "stft" or self.window or self.wavelet:
-            raise ValueError(
-                "The window or the named wavelet decides the number of cycles. Leave n_cycles out."
-            )
-        if self.baseline is not None and np.array(self.baseline, object).shape != (2,):
-            raise ValueError(f"baseline must be (start, stop) in seconds, but it is {self.baseline!r}.")
 
 
 @dataclass(frozen=True)
