@@ -11,7 +11,7 @@ from ..model.fitted import Fitted
 from ..utils.checks import check_count, check_option, listing, spawn_seeds, suggestion
 from ..utils.log import warn
 from ..utils.types import Array, Rng
-from .tests import anova, max_statistic_p, t_test
+from .samples import anova, max_statistic_p, t_test
 from .weights import (
     CORRECTIONS,
     chosen_blocks,

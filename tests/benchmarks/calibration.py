@@ -46,7 +46,7 @@ def _formula_rates(rng, n_subjects, count):
 
 
 # The effect sizes' intervals would take most of the time, and have no part in p.
-@patch("mne_coupled_tensor.stats.tests._noncentrality_interval", lambda *args: np.zeros(2))
+@patch("mne_coupled_tensor.stats.samples._noncentrality_interval", lambda *args: np.zeros(2))
 def false_positives(args):
     """The share of p < 0.05 without any effect; for corrections, of studies of ten components with one."""
     count, rates = args.runs or 2000, {}
