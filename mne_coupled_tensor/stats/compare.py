@@ -3,24 +3,15 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..model.estimator import CoupledNCPD, fitted_of
-from ..model.fitted import Fitted
-from ..utils.checks import check_count, check_option, listing, spawn_seeds, suggestion
-from ..utils.log import warn
+from ..utils.checks import check_count, check_option, spawn_seeds
 from ..utils.types import Array, Rng
+from .design import compared_blocks
+from .nuisance import warn_of_trial_counts
 from .samples import anova, max_statistic_p, t_test
-from .weights import (
-    CORRECTIONS,
-    chosen_blocks,
-    corrected,
-    is_constant,
-    testable_weights,
-    transformed,
-    warn_of_trial_counts,
-)
+from .weights import CORRECTIONS, corrected, is_constant, testable_weights, unit_means
 
 _NAMES = {
     (2, False): "Welch t-test",
@@ -77,12 +68,10 @@ def compare_weights(
     fitted = fitted_of(model)
     check_option("correction", correction, (*CORRECTIONS, "max_t"))
     check_count("n_permutations", n_permutations)
-    design, paired = _design(fitted, by, levels, query)
-    warn_of_trial_counts(fitted, design["level"])
+    design, paired = compared_blocks(fitted.labels, by, levels, query)
+    warn_of_trial_counts(fitted.labels, design["level"].to_frame(by))
     weights = testable_weights(fitted, design.index.to_numpy())
-    means = transformed(
-        weights.groupby([design["level"], design["subject"]], observed=True).mean(), transform
-    )
+    means = unit_means(fitted.labels, design, weights, transform)
     names = list(design["level"].cat.categories)
     # statsmodels has absolute tolerances, and EEG power is near 1e-12.
     means = means / means.abs().max().replace(0, 1)
@@ -120,46 +109,3 @@ def compare_samples(
             usable, paired, n_permutations, spawn_seeds(rng, 1)[0]
         )
     return table.assign(test=_NAMES[min(len(samples), 3), paired])
-
-
-def _spelled(value: object) -> str:
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
-
-
-def _design(
-    fitted: Fitted, by: str, levels: Sequence[Any] | None, query: str | None
-) -> tuple[pd.DataFrame, bool]:
-    """Return the subject and level of each block that takes part, and whether the levels are paired."""
-    blocks = chosen_blocks(fitted, query)
-    values, subjects = fitted.labels.column(by)[blocks], fitted.labels.column("subject")[blocks].map(str)
-    if levels is None and values.isna().any():
-        warn(f"Leaving out {listing(subjects[values.isna()].unique())}, who have no value for {by!r}.")
-    values = values.dropna().astype(object).map(_spelled)
-    found = list(values.unique())
-    names = found if levels is None else [_spelled(level) for level in np.array(levels, object, ndmin=1)]
-    for name in names:
-        if name not in found:
-            raise ValueError(
-                f"No block has {by} == {name!r}. The levels are: {listing(found)}.{suggestion(name, found)}"
-            )
-    if len(set(names)) < max(len(names), 2):
-        raise ValueError(
-            f"A comparison needs two or more different levels of {by!r}, but has: {listing(names)}."
-        )
-    values = values[values.isin(names)]
-    design = pd.DataFrame(
-        {"subject": subjects[values.index], "level": pd.Categorical(values, names)}, values.index
-    )
-    n_levels = design.groupby("subject")["level"].transform("nunique")
-    paired = bool((n_levels > 1).any())
-    if paired and (n_levels < len(names)).any():
-        lonely = design["subject"][n_levels < len(names)].unique()
-        warn(f"Leaving {listing(lonely, 30)} out of the paired test, as they lack one of: {listing(names)}.")
-        design = design[n_levels == len(names)]
-    counts = design.groupby("level", observed=False)["subject"].nunique()
-    if counts.min() < 2:
-        raise ValueError(
-            f"Each level of {by!r} needs two or more subjects{' who have all levels' * paired}, but "
-            f"{counts.idxmin()!r} has {counts.min()}. Choose other levels; for a covariate, use fit_weights."
-        )
-    return design, paired

@@ -10,14 +10,14 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_option, listing
 from ..utils.log import warn
 from ..utils.types import Array
+from .design import chosen_blocks
+from .nuisance import warn_of_trial_counts
 from .weights import (
     CORRECTIONS,
-    chosen_blocks,
     corrected,
     is_constant,
     testable_weights,
     transformed,
-    warn_of_trial_counts,
 )
 
 
@@ -58,14 +58,14 @@ def fit_weights(
     """
     fitted = fitted_of(model)
     check_option("correction", correction, CORRECTIONS)
-    metadata = fitted.labels.metadata.reset_index(drop=True).loc[chosen_blocks(fitted, query)]
+    metadata = fitted.labels.metadata.reset_index(drop=True).loc[chosen_blocks(fitted.labels, query)]
     design = _design(metadata, formula)
     subjects = metadata["subject"].map(str)
     if len(lacking := subjects.drop(design.index).unique()):
         warn(f"Leaving out blocks of {listing(lacking)}, which lack a value that the formula needs.")
     for name in metadata.columns:
         if any(f"{name}[" in term or f"C({name}" in term for term in design) and "nave" not in design:
-            warn_of_trial_counts(fitted, metadata.loc[design.index, name])
+            warn_of_trial_counts(fitted.labels, metadata.loc[design.index, [name]])
 
     cells = [subjects[design.index], *(design[term] for term in design)]
     means = transformed(testable_weights(fitted, design.index.to_numpy()).groupby(cells).mean(), transform)

@@ -13,9 +13,10 @@ from ..model.fitted import Fitted
 from ..utils.checks import check_count, check_option, check_share, listing, spawn_seeds
 from ..utils.log import progress, warn
 from ..utils.types import Array, Rng
+from .design import chosen_blocks
 from .features import Stimulus, as_table
 from .surrogates import Null, correlate, null_correlations
-from .weights import chosen_blocks, testable_weights
+from .weights import testable_weights
 
 _FEWEST_FRAMES = 10
 
@@ -109,7 +110,7 @@ def correlate_stimulus(
     check_count("n_surrogates", n_surrogates)
     check_share("alpha", alpha)
     stimulus = Stimulus(as_table(features) if isinstance(features, str | PathLike) else features, sfreq, tmin)
-    blocks = chosen_blocks(fitted, query)
+    blocks = chosen_blocks(fitted.labels, query)
     pairings = [_pair(fitted, stimulus, block, lags) for block in blocks]
     longest = max(len(pairing.times) for pairing in pairings)
     draw = Null.draw(null, n_surrogates, longest, spawn_seeds(rng, 1)[0])

@@ -7,16 +7,13 @@ import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
 from ..model.fitted import Fitted
+from ..tensors.labels import Labels
 from ..utils.checks import check_option, listing
 from ..utils.log import warn
 from ..utils.types import Array
+from .design import mean_coefficients
 
 CORRECTIONS = "fdr_bh", "fdr_by", "holm", "bonferroni", None
-
-
-def chosen_blocks(fitted: Fitted, query: str | None) -> Array:
-    """Return the positions of the blocks that a query selects."""
-    return fitted.labels.select(slice(None) if query is None else query)
 
 
 def testable_weights(fitted: Fitted, blocks: Sequence[int] | Array) -> pd.DataFrame:
@@ -30,9 +27,25 @@ def testable_weights(fitted: Fitted, blocks: Sequence[int] | Array) -> pd.DataFr
     return fitted.weight_matrix().loc[list(blocks), components]
 
 
+def unit_means(
+    labels: Labels, design: pd.DataFrame, weights: pd.DataFrame, transform: str | None
+) -> pd.DataFrame:
+    """Return the transformed (unit, component) means of (block, component) weights."""
+    coefficients = mean_coefficients(labels, design)
+    if (coefficients.to_numpy() >= 0).all():
+        return transformed(coefficients @ weights, transform)
+    # Missing cells are made up for on the scale of the test, or the transform would bring their effect back.
+    return coefficients @ transformed(weights, transform)
+
+
 def transformed(weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
     """Apply a transform to each component's weights."""
     check_option("transform", transform, (None, "sqrt", "log", "rank"))
+    if transform in ("sqrt", "log") and len(signed := weights.columns[(weights < 0).any()]):
+        raise ValueError(
+            f"transform={transform!r} needs weights of zero or more, but components {listing(signed)} have "
+            "negative ones. Use transform='rank' or None."
+        )
     if transform == "log":
         with_zeros = weights.columns[(weights == 0).any() & (weights > 0).any()]
         if len(with_zeros):
@@ -43,7 +56,9 @@ def transformed(weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
             )
         floors = (weights[weights > 0].min() / 2).fillna(1.0)
         return weights.clip(lower=floors, axis=1).apply(np.log)
-    return weights.rank() if transform == "rank" else weights**0.5 if transform == "sqrt" else weights
+    if transform == "sqrt":
+        return weights**0.5
+    return weights.rank() if transform == "rank" else weights
 
 
 def is_constant(values: Array) -> bool:
@@ -57,17 +72,3 @@ def corrected(p: Array, correction: str | None) -> Array:
     if correction is not None and tested.any():
         result[tested] = multipletests(result[tested], method=correction)[1]
     return result
-
-
-def warn_of_trial_counts(fitted: Fitted, levels: pd.Series) -> None:
-    """Warn if the levels of some blocks, given by position, differ in trials by more than a tenth."""
-    params = fitted.labels.params
-    if params.get("output") == "itc" or params.get("activity") == "evoked":
-        counts = fitted.labels.column("nave")[levels.index].groupby(levels, observed=True).mean()
-        if counts.max() > 1.1 * counts.min():
-            warn(
-                "The levels differ in their mean number of trials (nave): "
-                f"{listing(f'{count:.0f} in {level}' for level, count in counts.items())}. Fewer trials "
-                "raise the noise floor of evoked power and ITC, which can mimic an effect. Equalise the "
-                "counts, for example with mne.epochs.equalize_epoch_counts."
-            )
