@@ -8,12 +8,12 @@ from itertools import zip_longest
 from pathlib import Path
 from zipfile import BadZipFile
 
-import charset_normalizer
 import numpy as np
 import pandas as pd
 
 from ..utils.log import warn
 from ..utils.types import FilePath
+from .encodings import decode
 
 Rows = list[list[str]]
 
@@ -35,7 +35,7 @@ def read_table(fname: FilePath, *, series: bool = False) -> pd.DataFrame:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path} is an old or protected Excel workbook. Save it as .xlsx, .csv or .tsv.")
     try:
-        rows = _workbook(content) if content.startswith(b"PK\x03\x04") else _delimited(_decode(content))
+        rows = _workbook(content) if content.startswith(b"PK\x03\x04") else _delimited(decode(content))
     except (BadZipFile, KeyError, OSError, csv.Error, UnicodeError) as error:
         raise ValueError(f"{path} is not a table ({error}). Save it as .xlsx, .csv or .tsv.") from error
     columns = zip_longest(*rows, fillvalue="")
@@ -77,29 +77,6 @@ def _workbook(content: bytes) -> Rows:
     )
     tables = [sheet for sheet in sheets.values() if len(sheet) > 1]
     return next((t for t in tables if t.shape[1] > 1), tables[0]).to_numpy().tolist() if tables else []
-
-
-def _decode(content: bytes) -> str:
-    if content.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
-        return content.decode("utf-32")
-    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        return content.decode("utf-16")
-    if content.count(0) > len(content) / 8:
-        return content.decode("utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be")
-    text = content.decode("utf-8-sig", "replace")
-    # Legacy text is seldom valid UTF-8 by accident, so a few faults among many letters are stray bytes.
-    if 3 * text.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
-        return text
-    western = content.decode("cp1252", "replace")
-    # Detection is unsure on short text, so it only decides where the commonest code page gives nonsense.
-    nonsense = r"[^\x00-\x7f]{3}|\ufffd|[a-z][ŠŽŸƒ†‡ˆ‰‹›˜™¹³¿¡£¥§][a-z]"
-    if not re.search(nonsense, western):
-        return western
-    pages = ["cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp932", "gb18030", "cp949"]
-    detected = charset_normalizer.from_bytes(content, cp_isolation=pages).best()
-    # It gives up on a few words of Cyrillic, which are runs of bytes from the top quarter.
-    fallback = "cp1251" if re.search(rb"[\xc0-\xff]{3}", content) else "latin-1"
-    return str(detected or content.decode(fallback, "replace"))
 
 
 def _delimited(text: str) -> Rows:

@@ -1,0 +1,81 @@
+"""A recording's channels: what their names mean, and which of them are picked."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import mne
+import numpy as np
+from mne.io.constants import FIFF
+
+from ..utils.checks import listing
+
+KINDS = {*mne.io.get_channel_type_constants(), "meg", "fnirs", "data", "all"}
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_EARS = {"A1", "A2", "M1", "M2"}
+_REFERENCES = _EARS | {"REF", "LE", "AR", "AV", "AVG", "AVE", "CAR", "A1A2", "A12", "M1M2", "LM", "RM"}
+
+
+def channel_keys(names: Sequence[str], types: Sequence[str]) -> list[str]:
+    """Reduce each name to what its spellings have in common."""
+    plain = [re.sub(r"\s", "", name).upper().rstrip(".") for name in names]
+    parts = [re.fullmatch(r"(?:EEG[-_:]?)?(.+?)(?:[-_:]([^-_:]+))?", name) for name in plain]
+    suffixes = Counter(part[2] for part, kind in zip(parts, types) if part and kind == "eeg")
+    # What follows most names is their reference; what follows one is the other end of a bipolar channel.
+    references = _REFERENCES | {
+        end for end, count in suffixes.items() if count > max(suffixes.total() / 2, 2)
+    }
+    keys = []
+    for name, part, kind in zip(plain, parts, types):
+        if part and kind in ("eeg", "csd"):
+            site, end = part[1].rstrip("."), part[2]
+            is_bipolar = end is not None and (end not in references or {site, end} <= _EARS)
+            name = f"{site}-{end}" if is_bipolar else _OLD_NAMES.get(site, site)
+        elif kind in ("mag", "grad"):
+            name = re.sub(r"-\d+$", "", name) if re.match(r"M[LRZ]", name) else name  # CTF's serial number
+        keys.append(name)
+    return keys
+
+
+def keys_of(info: mne.Info) -> list[str]:
+    """Return the key of each channel."""
+    return channel_keys(info.ch_names, info.get_channel_types())
+
+
+def is_placed(channel: dict[str, Any]) -> bool:
+    """Tell whether a channel has a position."""
+    return bool(np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any())
+
+
+def bare_info(channels: Sequence[dict[str, Any]], sfreq: float, like: mne.Info) -> mne.Info:
+    """Build an Info of sensors alone, with nothing that identifies a person or a date."""
+    blank = mne.create_info([channel["ch_name"] for channel in channels], sfreq)
+    chs = [{**channel, "loc": channel["loc"].copy()} for channel in channels]
+    kept = FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_EEG
+    dig = [point for point in like["dig"] or [] if point["kind"] in kept] or None
+    return mne.Info({**blank, "chs": chs, "dig": dig, "dev_head_t": like["dev_head_t"]})
+
+
+def pick(info: mne.Info, picks: Any) -> list[int]:
+    """Pick as MNE does, but keep bad channels, and accept any spelling of a name."""
+    types = info.get_channel_types()
+    items = [picks] if isinstance(picks, str) else picks
+    if isinstance(items, list | tuple | np.ndarray) and all(isinstance(item, str) for item in items):
+        if set(items) <= set(info.ch_names):
+            return [info.ch_names.index(name) for name in items]
+        if not set(items) <= KINDS:
+            if kinds := set(items) & KINDS - set(info.ch_names):
+                raise ValueError(
+                    f"picks mixes channel names with the type {listing(kinds)}. Use one or the other."
+                )
+            keys = keys_of(info)
+            wanted = [set(channel_keys([name] * 2, ["eeg", "misc"])) for name in items]
+            return list(dict.fromkeys(n for either in wanted for n, key in enumerate(keys) if key in either))
+    stand_in = mne.EvokedArray(np.zeros((len(types), 1)), bare_info(info["chs"], info["sfreq"], info))
+    try:
+        names = stand_in.pick("data" if picks is None else picks).ch_names
+    except ValueError:
+        return []
+    chosen = [info.ch_names.index(name) for name in names]
+    return [n for n in chosen if types[n] != "ref_meg" or "ref_meg" in np.atleast_1d(items).tolist()]
