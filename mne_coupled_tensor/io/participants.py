@@ -10,7 +10,8 @@ import pandas as pd
 from ..utils.checks import listing
 from ..utils.log import logger
 from ..utils.types import FilePath
-from .tables import MISSING, read_table, thousands_mark, typed
+from .columns import clean_columns
+from .tables import read_table
 
 POOLED = "all"  # The condition of a block that was not split by condition.
 _ID_NAMES = "participantid", "subject", "subjectid", "participant", "subjid", "subid", "subj", "sub", "id"
@@ -36,17 +37,7 @@ def read_participants(table: pd.DataFrame | FilePath, subjects: Collection[str])
     id_column = _id_column(table, subjects)
     table = table[table[id_column].map(str) != ""].copy()  # Such as a row of units.
     ids = table.pop(id_column).map(lambda value: str(value).strip())
-    thousands = thousands_mark(table)
-    for name, column in table.items():
-        if not isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.kind == "O":
-            column = column.map(lambda value: value.strip() if isinstance(value, str) else value)
-            text = column.map(str).where(column.notna(), "")
-            table[name] = typed(text, thousands) if from_file or _has_gaps(column) else column
-    return table.set_axis(ids.tolist())
-
-
-def _has_gaps(column: pd.Series) -> bool:
-    return any(isinstance(value, str) and value.lower() in MISSING for value in column)
+    return clean_columns(table.set_axis(ids.tolist()), from_file)
 
 
 def _id_column(table: pd.DataFrame, subjects: Collection[str]) -> str:

@@ -11,13 +11,15 @@ from zipfile import BadZipFile
 import numpy as np
 import pandas as pd
 
+from ..utils.checks import listing
 from ..utils.log import warn
 from ..utils.types import FilePath
 from .encodings import decode
 
 Rows = list[list[str]]
 
-MISSING = {"", "n/a", "na", "n.a.", "nan", "null", "#n/a", "<na>"}
+_MISSING = {"", "n/a", "na", "n.a.", "nan", "null", "<na>"}
+_SPREADSHEET_ERROR = re.compile(r"#([^\s#]+[!?]|N/?[ABDV]|Н/Д|ERROR|##+)|Err:\d{3}", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
 _GROUPED = {  # The mark between thousands, in numbers that leave no doubt about it.
     ",": re.compile(r"[-+]?\d{1,3}((,\d{3})+\.\d+|(,\d{3}){2,})"),
@@ -35,7 +37,8 @@ def read_table(fname: FilePath, *, series: bool = False) -> pd.DataFrame:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path} is an old or protected Excel workbook. Save it as .xlsx, .csv or .tsv.")
     try:
-        rows = _workbook(content) if content.startswith(b"PK\x03\x04") else _delimited(decode(content))
+        is_workbook = content.startswith(b"PK\x03\x04")
+        rows = _workbook(content, path.name) if is_workbook else _delimited(decode(content, path.name))
     except (BadZipFile, KeyError, OSError, csv.Error, UnicodeError) as error:
         raise ValueError(f"{path} is not a table ({error}). Save it as .xlsx, .csv or .tsv.") from error
     columns = zip_longest(*rows, fillvalue="")
@@ -71,12 +74,26 @@ def read_table(fname: FilePath, *, series: bool = False) -> pd.DataFrame:
     return cells[kept].reset_index(drop=True)
 
 
-def _workbook(content: bytes) -> Rows:
-    sheets = pd.read_excel(
-        io.BytesIO(content), None, header=None, dtype=str, na_filter=False, engine="openpyxl"
-    )
-    tables = [sheet for sheet in sheets.values() if len(sheet) > 1]
-    return next((t for t in tables if t.shape[1] > 1), tables[0]).to_numpy().tolist() if tables else []
+def _workbook(content: bytes, name: str) -> Rows:
+    """Read the first visible sheet that holds a table, or the open one among versions of that table."""
+    with pd.ExcelFile(io.BytesIO(content), engine="openpyxl") as file:
+        visible = [sheet.title for sheet in file.book.worksheets if sheet.sheet_state == "visible"]
+        active = getattr(file.book.active, "title", "")
+        sheets = pd.read_excel(file, visible, header=None, dtype=str, na_filter=False)
+    tables = {title: sheet.fillna("#N/A") for title, sheet in sheets.items() if len(sheet) > 1}
+    tables = {title: table for title, table in tables.items() if table.shape[1] > 1} or tables
+    if not tables:
+        return []
+    first_rows = {title: set(table.iloc[0]) - {""} for title, table in tables.items()}
+    first = next(iter(tables))
+    versions = [title for title in tables if title == first or first_rows[title] & first_rows[first]]
+    title = active if active in versions and first_rows[active] >= first_rows[first] else first
+    if len(versions) > 1:
+        warn(
+            f"{name} has similar tables on the sheets {listing(versions)}. Reading {title!r}. If that is the "
+            "wrong one, hide or delete it."
+        )
+    return list(tables[title].to_numpy().tolist())
 
 
 def _delimited(text: str) -> Rows:
@@ -95,7 +112,7 @@ def _delimited(text: str) -> Rows:
 
     lines = text.strip().split("\n")
     one_column = [[line.strip().strip('"')] if line.strip() else [] for line in lines]
-    values = (cell for row in one_column[1:] for cell in row if cell.lower() not in MISSING)
+    values = (cell for row in one_column[1:] for cell in row if not is_missing(cell))
     if not re.search("[,;\t]", lines[0]) and all(map(_NUMBER.fullmatch, values)):
         return one_column
     for delimiters in ("\t;|,", " "):
@@ -112,19 +129,29 @@ def thousands_mark(table: pd.DataFrame) -> str | None:
     return others.pop() if len(others) == 1 else None
 
 
-def typed(column: pd.Series, thousands: str | None) -> pd.Series:
-    """Turn text into numbers if all of it is numbers, and the marks for a missing value into NaN."""
-    column = column.astype(object).where(~column.str.lower().isin(MISSING), np.nan)
-    text = column.dropna().astype(str).str.normalize("NFKC").str.replace("−", "-")
+def is_missing(cell: object) -> bool:
+    """Tell whether a cell holds a mark for a missing value, or a spreadsheet's error."""
+    return isinstance(cell, str) and (cell.lower() in _MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell)))
+
+
+def as_numbers(cells: pd.Series, thousands: str | None) -> pd.Series:
+    """Turn text into numbers, with NaN for what is none."""
+    text = cells.astype(str).str.normalize("NFKC").str.replace("−", "-")
     text = text.str.replace(r"(?<=\d)[ '](?=\d{3}\b)", "", regex=True)
     if thousands:
         text = text.str.replace(rf"^([-+]?[1-9]\d{{0,2}})[{thousands}](\d{{3}})$", r"\1\2", regex=True)
     for mark, pattern in _GROUPED.items():
         if any(map(pattern.fullmatch, text)):
             text = text.str.replace(mark, "")
-    if all(map(_NUMBER.fullmatch, text)):
-        return pd.to_numeric(text.str.replace(",", ".")).reindex(column.index)
-    return column.infer_objects()
+    is_number = np.array([bool(_NUMBER.fullmatch(cell)) for cell in text], bool)
+    return pd.to_numeric(text[is_number].str.replace(",", ".")).reindex(cells.index)
+
+
+def typed(column: pd.Series, thousands: str | None) -> pd.Series:
+    """Turn text into numbers if all of it is numbers, and the marks for a missing value into NaN."""
+    column = column.astype(object).mask(column.map(is_missing).astype(bool))
+    numbers = as_numbers(column.dropna(), thousands)
+    return numbers.reindex(column.index) if numbers.notna().all() else column.infer_objects()
 
 
 def write_table(table: pd.DataFrame, fname: FilePath) -> None:

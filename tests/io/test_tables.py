@@ -92,10 +92,11 @@ def test_what_is_no_table_is_named(tmp_path, content, message):
 
 
 def test_a_real_participants_table(data):
-    table = read_participants(data("formats/participants-ds004362/participants.tsv"), ["sub-001"])
+    with pytest.warns(RuntimeWarning, match=r"'Age' holds numbers, but for 'M' \(sub-\d+\)"):
+        table = read_participants(data("formats/participants-ds004362/participants.tsv"), ["sub-001"])
     assert len(table) == 109
-    assert table.loc["sub-003"].tolist() == ["M", "53", "L"]  # One age is mistyped as "M", and is kept.
-    assert table["Age"].isna().sum() == 13
+    assert table.loc["sub-003"].tolist() == ["M", 53, "L"]
+    assert table["Age"].isna().sum() == 14
 
 
 @pytest.mark.parametrize(
@@ -145,3 +146,69 @@ def test_a_counter_is_not_taken_for_the_ids():
         "control",
         "patient",
     ]
+
+
+def column_from(path, cells, encoding="utf-8"):
+    rows = [f"s{n};{cell}" for n, cell in enumerate(cells)]
+    path.write_text("\n".join(["id;x", *rows]), encoding)
+    return read_participants(path, ["s0"])["x"]
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#NAME?", "#WERT!", "#NV", "Err:502", "#####"])
+def test_a_spreadsheets_errors_are_missing_values(tmp_path, error):
+    np.testing.assert_array_equal(column_from(tmp_path / "a.csv", [20, error]), [20, np.nan])
+    pd.DataFrame({"id": ["a", "b"], "x": [20, error]}).to_excel(tmp_path / "a.xlsx", index=False)
+    np.testing.assert_array_equal(read_participants(tmp_path / "a.xlsx", ["a"])["x"], [20, np.nan])
+
+
+def test_the_sheet_that_the_user_sees_is_read(tmp_path):
+    def group(state):
+        with pd.ExcelWriter(tmp_path / "a.xlsx") as writer:
+            for name in "old", "final":
+                pd.DataFrame({"id": ["a"], "group": [name]}).to_excel(writer, sheet_name=name, index=False)
+            writer.sheets["old"].sheet_state, writer.book.active = state, 1
+        return read_participants(tmp_path / "a.xlsx", ["a"])["group"].item()
+
+    assert group("hidden") == group("veryHidden") == "final"
+    with pytest.warns(RuntimeWarning, match="sheets old, final. Reading 'final'"):
+        assert group("visible") == "final"
+
+
+def test_levels_that_differ_in_case_or_spacing_are_one(tmp_path):
+    with pytest.warns(RuntimeWarning, match="Counting all as 'low dose'"):
+        levels = column_from(tmp_path / "a.csv", ["Low  dose", "low dose", "low dose", "high"])
+    assert levels.tolist() == ["low dose"] * 3 + ["high"]
+    with pytest.warns(RuntimeWarning, match="count as different"):
+        assert column_from(tmp_path / "a.csv", ["AA", "Aa", "aa"]).nunique() == 3
+    with pytest.warns(RuntimeWarning, match="count as different"):
+        assert read_participants(pd.DataFrame({"id": [1, 2], "x": ["ill", "Ill"]}), ["1"])["x"].nunique() == 2
+
+
+def test_one_word_among_numbers_is_a_slip_but_several_are_a_level(tmp_path):
+    with pytest.warns(RuntimeWarning, match=r"but for '2O' \(s2\)"):
+        ages = column_from(tmp_path / "a.csv", [20, 21, "2O", 23, 24])
+    np.testing.assert_array_equal(ages, [20, 21, np.nan, 23, 24])
+    assert column_from(tmp_path / "a.csv", [5, 10, "placebo"] * 2).tolist() == ["5", "10", "placebo"] * 2
+
+
+def test_na_may_be_a_group(tmp_path):
+    with pytest.warns(RuntimeWarning, match="for a level"):
+        assert column_from(tmp_path / "a.csv", ["PA", "NA", "PA"]).tolist() == ["PA", "NA", "PA"]
+    (tmp_path / "r.csv").write_text("id,group,age\na,patient,NA\nb,NA,30\n")
+    assert read_participants(tmp_path / "r.csv", ["a"])["group"].isna().tolist() == [False, True]
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding"),
+    [
+        (["患者", "对照"], "gbk"),
+        (["患者", "対照"], "cp932"),
+        (["환자", "대조"], "cp949"),
+        (["léčba", "kontrola"], "cp1250"),
+        (["ασθενής", "υγιής"], "cp1253"),
+        (["sağlıklı", "hasta"], "cp1254"),
+    ],
+)
+def test_a_code_page_is_right_or_named_as_a_guess(tmp_path, recwarn, words, encoding):
+    is_right = column_from(tmp_path / "a.csv", words, encoding).tolist() == words
+    assert is_right or "its encoding is. Guessing" in str(recwarn.pop().message)
