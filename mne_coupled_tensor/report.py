@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Mapping
+from dataclasses import asdict
 from html import escape
 from importlib.metadata import version
 from typing import Any
@@ -142,9 +143,10 @@ def _subjects(fitted: Fitted) -> pd.DataFrame:
 
 
 def _parameters(model: CoupledNCPD, fitted: Fitted) -> dict[str, Any]:
-    params = fitted.labels.params | model.get_params()
+    made = {name: value for name, value in asdict(fitted.labels.measure).items() if value is not None}
+    params = made | model.get_params()
     if "n_cycles" in params:
         params["n_cycles"] = f"{min(params['n_cycles']):.3g} to {max(params['n_cycles']):.3g}"
     params["init"] = model.init if isinstance(model.init, str) else "given"
-    hidden = "edges", "span", "verbose", "n_jobs"
+    hidden = "edges", "span", "is_contrast", "verbose", "n_jobs"
     return {name: value for name, value in params.items() if name not in hidden}

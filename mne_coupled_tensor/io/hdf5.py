@@ -16,7 +16,7 @@ from numpy.typing import DTypeLike
 
 from ..utils.types import Array, FilePath
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _READERS = {"model": "read_model", "tensors": "read_tensors"}
 
 

@@ -17,6 +17,19 @@ from ..utils.checks import listing
 from ..utils.log import warn
 from ..utils.types import Array, Block
 
+_DEFINING_OPTIONS = (
+    "output",
+    "method",
+    "activity",
+    "baseline",
+    "baseline_mode",
+    "n_cycles",
+    "wavelet",
+    "time_bandwidth",
+    "pad",
+    "lowpass",
+)
+
 
 @dataclass(frozen=True)
 class _Rescaled:
@@ -134,7 +147,7 @@ def channel_rows(new: Labels, trained: Labels) -> Array | None:
     """Check that new blocks are like the training blocks; return their row for each channel, or -1."""
     if new.info is None or trained.info is None:
         return None
-    if not _same(new.freqs, trained.freqs):
+    if new.measure.is_waveform == trained.measure.is_waveform and not _same(new.freqs, trained.freqs):
         raise ValueError("The new tensors have other frequencies than the model. Pass freqs=model.freqs_.")
     _check_options(new, trained, "The new tensors and the training tensors")
     rows = {key: row for row, key in enumerate(keys_of(new.info))}
@@ -150,9 +163,11 @@ def channel_rows(new: Labels, trained: Labels) -> Array | None:
 
 
 def _check_options(new: Labels, old: Labels, which: str) -> None:
-    for name in "method", "output", "activity", "baseline", "n_cycles", "wavelet", "time_bandwidth", "pad":
-        own, wanted = new.params.get(name), old.params.get(name)
-        if "method" in new.params and "method" in old.params and not _same(own, wanted):
+    if new.measure.method is None or old.measure.method is None:
+        return
+    for name in _DEFINING_OPTIONS:
+        own, wanted = getattr(new.measure, name), getattr(old.measure, name)
+        if not _same(own, wanted):
             shown = "" if name == "n_cycles" else f" ({own!r}, not {wanted!r})"
             raise ValueError(f"{which} differ in {name}{shown}. Compute both with the same options.")
 

@@ -11,38 +11,21 @@ from ..tensors.labels import Labels
 from ..viz.records import Component, Space
 from .fitted import Fitted
 
-_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs"), ("µV", 1e6)) | {
-    "mag": ("fT", 1e15),
-    "grad": ("(fT/cm)", 1e13),
-}
 _MOST_LEVELS = 8
 _MOST_CODES = 4  # A column with more different numbers is a measurement.
 
 
 def space_of(labels: Labels) -> Space:
     """Describe the modes' rows."""
-    edges = np.array(labels.params["edges"]) if "edges" in labels.params else None
-    return Space(labels.info, labels.freqs, labels.times, labels.continuous, labels.params.get("span"), edges)
+    measure = labels.measure
+    return Space(labels.info, labels.freqs, labels.times, labels.continuous, measure.span, measure.edges)
 
 
 def weight_unit(labels: Labels) -> tuple[str, float]:
     """Return the weights' axis label, and the factor that takes them to its unit."""
-    params, types = labels.params, [] if labels.info is None else labels.info.get_channel_types(unique=True)
-    if params.get("baseline") or params.get("output") == "itc":
-        return f"Weight ({'ratio' if params.get('baseline') else 'ITC'})", 1.0
-    if (
-        len(types) > 1
-        or not set(types) & set(_UNITS)
-        or not params.get("output")
-        or params.get("method") == "precomputed"
-    ):
-        return "Weight (a.u.)", np.nan
-    unit, factor = _UNITS[types[0]]
-    return (
-        (f"Weight ({unit}²/Hz)", factor**2)
-        if params["output"] == "power"
-        else (f"Weight ({unit}/√Hz)", factor)
-    )
+    types = [] if labels.info is None else labels.info.get_channel_types(unique=True)
+    unit, factor = labels.measure.unit(types) or ("a.u.", np.nan)
+    return f"Weight ({unit})", factor
 
 
 def _grouping(labels: Labels, by: Any) -> list[str]:

@@ -13,10 +13,6 @@ _LARGE_RATIO = 1.1
 _ALPHA = 0.05
 
 
-def _is_biased_by_trial_counts(labels: Labels) -> bool:
-    return labels.params.get("output") == "itc" or labels.params.get("activity") == "evoked"
-
-
 def warn_of_trial_counts(labels: Labels, terms: pd.DataFrame) -> None:
     """Warn if the numbers of trials bias the measure, and go with a tested term.
 
@@ -24,7 +20,7 @@ def warn_of_trial_counts(labels: Labels, terms: pd.DataFrame) -> None:
     `interaction` makes the column of an interaction. Counts go with a term if they differ over it by more
     than a tenth, or by less but consistently.
     """
-    if not _is_biased_by_trial_counts(labels):
+    if not labels.measure.grows_with_noise:
         return
     counts = pd.to_numeric(labels.column("nave"), errors="coerce")[terms.index].astype(float)
     found = []

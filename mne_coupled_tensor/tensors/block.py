@@ -13,9 +13,12 @@ from mne.time_frequency import BaseTFR, EpochsTFR
 from ..utils.checks import listing
 from ..utils.types import Array, Block
 from .alignment import Alignment
+from .baseline import rescale
 from .channels import Sensors
+from .options import Options
 from .plan import Plan, frequency_rows
 from .transform import has_offset, reach, time_frequency, unit_phases
+from .waveform import low_passed
 
 Annotation = tuple[float, float, str]  # Onset from the first sample, duration and description.
 
@@ -54,26 +57,25 @@ def compute_block(recording: Any, plan: Plan) -> Computed:
         raise ValueError("Every frame touches a bad span. Use a shorter window, or leave the recording out.")
 
     energy = np.full(len(plan.keys), np.nan)
-    energy[alignment.rows] = np.nanmean(measured.mean(1), 1)
-    if options.baseline is not None:
-        measured = _over_baseline(measured, plan.in_baseline[:n_frames])
+    energy[alignment.rows] = np.nanmean((measured**2 if options.is_waveform else measured).mean(1), 1)
+    measured = _in_final_units(measured, options, plan.in_baseline[:n_frames])
     values = np.full((len(plan.keys), len(plan.freqs), kept.sum()), np.nan, plan.dtype)
-    measured = measured if kept.all() else measured[..., kept]
-    values[alignment.rows] = np.sqrt(measured, out=measured) if options.output == "amplitude" else measured
+    values[alignment.rows] = measured if kept.all() else measured[..., kept]
     for kind, rows in ("interpolated", alignment.interpolated), ("masked", alignment.masked):
         if rows:
             remarks[kind] = [plan.info.ch_names[n] for n in rows]
     return Computed(values, energy, _annotations(recording) if plan.continuous else [], remarks)
 
 
-def _over_baseline(measured: Array, in_baseline: Array) -> Array:
-    frames = in_baseline & ~np.isnan(measured[0, 0])
-    if not frames.any():
-        raise ValueError("Its whole baseline is in a bad span. Choose another baseline, or leave it out.")
-    reference = measured[..., frames].mean(-1, keepdims=True)
-    if ((reference == 0) & (measured > 0)).any():
-        raise ValueError("A channel is zero throughout the baseline. Mark it as bad, or move the baseline.")
-    return np.asarray(measured / np.where(reference > 0, reference, 1))
+def _in_final_units(measured: Array, options: Options, in_baseline: Array) -> Array:
+    """Take the root and apply the baseline. A ratio of amplitudes is the root of the ratio of powers."""
+    if options.rescaling == "ratio":
+        measured = rescale(measured, in_baseline, "ratio")
+    if options.output == "amplitude":
+        np.sqrt(measured, out=measured)
+    if options.rescaling is None or options.rescaling == "ratio":
+        return measured
+    return rescale(measured, in_baseline, options.rescaling)
 
 
 def _at(positions: Array, n_samples: int, evaluate: Callable[[Array], Array]) -> Array:
@@ -111,7 +113,6 @@ def _remark_flat(flat: set[str], alignment: Alignment, remarks: dict[str, list[s
 def _epoched(
     recording: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
 ) -> Array:
-    assert plan.method is not None
     options, sfreq = plan.options, recording.info["sfreq"]
     # Longer epochs are cut first, or their edges would be less affected than everyone else's.
     inside = np.flatnonzero(
@@ -124,13 +125,19 @@ def _epoched(
     if alignment.sources != list(range(signals.shape[1])):
         signals = signals[:, alignment.sources]
     _remark_flat(_check_signals(signals, recording, alignment), alignment, remarks)
+    positions = (frames - recording.times[inside[0]]) * sfreq
+    if plan.method is None:
+        average = alignment.apply(signals.mean(0, keepdims=True, dtype=float))
+        if options.baseline is None and has_offset(average):
+            remarks["offset"] = []
+        waveform = low_passed(average[0], sfreq, plan.lowpass, options.pad)
+        return _at(positions, len(inside), lambda samples: waveform[:, None, samples])
     if options.activity != "total":
         mean = signals.mean(0, keepdims=True)
         signals = mean if options.activity == "evoked" else signals - mean
     if options.pad is None and options.method != "stft" and has_offset(signals):
         remarks["offset"] = []
     signals, kernels, itc = alignment.apply(signals), plan.method.kernels(sfreq), options.output == "itc"
-    positions = (frames - recording.times[inside[0]]) * sfreq
     return _at(
         positions, len(inside), lambda samples: time_frequency(signals, kernels, samples, itc, options.pad)
     )
@@ -207,11 +214,6 @@ def _precomputed(
         return np.asarray((np.abs(trials) ** 2 if np.iscomplexobj(trials) else trials).mean(0))
 
     measured = np.array([measure(values[:, channel, rows]) for channel in alignment.sources], float)
-    if (measured < 0).any():
-        raise ValueError(
-            "Its TFR has negative values, but the model is nonnegative. Use the ratio to the baseline, "
-            "apply_baseline(mode='ratio'), instead of a difference, a logarithm or a z-score."
-        )
     measured[..., np.isnan(measured).any((0, 1))] = np.nan
     positions = np.interp(frames, tfr.times, np.arange(len(tfr.times)))
     return _at(positions, len(tfr.times), lambda samples: measured[..., samples])

@@ -51,7 +51,7 @@ def cache_path(folder: Path, name: str, fingerprints: Sequence[str], plan: Plan,
     montage = options.montage and options.montage.get_positions()
     facts = [
         [__version__, list(fingerprints), _describe_channels(plan.info)[:2], options.picks, options.exclude],
-        [options.output, options.activity, options.pad, options.bads, options.baseline is None],
+        [options.output, options.activity, options.pad, options.bads, options.rescaling, plan.lowpass],
         [plan.freqs, plan.frames[own], plan.kept[own], plan.in_baseline[own], plan.continuous or plan.span],
         method and [method.name, method.n_cycles, method.wavelet, method.time_bandwidth],
         [channel["loc"] for channel in plan.info["chs"]],

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -34,6 +34,7 @@ from .cache import cache_path, fingerprint, read_cached, write_cached
 from .channels import Sensors, bare_info
 from .group import GroupTensors
 from .labels import Labels
+from .measure import Measure
 from .options import Options
 from .plan import Header, Plan, make_plan
 from .quality import report_quality
@@ -63,6 +64,7 @@ def compute_tensors(
     time_bandwidth: float | None = None,
     pad: str | None = None,
     baseline: tuple[float | None, float | None] | None = None,
+    baseline_mode: str | None = None,
     bads: str = "interpolate",
     montage: Any = None,
     metadata: pd.DataFrame | FilePath | None = None,
@@ -80,11 +82,13 @@ def compute_tensors(
         function without arguments that returns one. Items are loaded one at a time, and twice: to plan the
         grid, and to transform.
     freqs : array-like | None
-        Frequencies in Hz. ``None`` goes from what the epoch and the filters allow up to 40 Hz.
+        Frequencies in Hz. ``None`` goes from what the epoch and the filters allow up to 40 Hz. For
+        waveforms only the highest counts, as the low-pass; ``None`` is then 30 Hz for ordinary ERPs.
     method : "morlet" | "stft" | "cwt" | "multitaper"
         The transform. A TFR is taken as it is, in its own units.
-    output : "power" | "amplitude" | "itc"
-        One-sided power density (V²/Hz for EEG), its square root, or inter-trial coherence.
+    output : "power" | "amplitude" | "itc" | "waveform"
+        One-sided power density (V²/Hz for EEG), its square root, inter-trial coherence, or the average signal
+        itself. A waveform is low-passed and decimated, and its frequency mode has one row.
     activity : "total" | "evoked" | "induced"
         Transform the trials, their average, or the trials minus their average.
     conditions : list of str | dict | None
@@ -101,7 +105,7 @@ def compute_tensors(
         to 7; for Raw, the frequency, and at least 3. It is lowered where the wavelet would not fit.
     decim : int | "auto"
         Keep every so many samples, at the study's lowest sampling rate. ``"auto"`` follows the shortest
-        wavelet or window.
+        wavelet or window, or a waveform's low-pass. With 1, and no ``freqs``, waveforms are not filtered.
     window : float | None
         The length of the STFT's Hann window, or of the tapers, in seconds. ``None`` is 0.5 for epochs and 2
         for Raw, and at most half the recording.
@@ -115,7 +119,10 @@ def compute_tensors(
         How to continue the signal past its ends. ``None`` is zeros, as in MNE; the STFT then keeps only
         the frames that lie inside.
     baseline : tuple of (float | None) | None
-        Divide by the mean between these times. It may lie outside ``tmin`` and ``tmax``.
+        Relate the values to those between these times. It may lie outside ``tmin`` and ``tmax``.
+    baseline_mode : "ratio" | "logratio" | "percent" | "zscore" | "mean" | None
+        How, by MNE's formulas. ``None`` is ``"ratio"``, and for waveforms ``"mean"``. All but the ratio give
+        signed blocks. Without ``baseline``, it names the mode that TFR objects already have.
     bads : "interpolate" | "drop" | "mask"
         What to do with a channel that is bad or absent in some recordings: interpolate its signal, drop it
         from everyone, or leave it out of those blocks alone.
@@ -145,10 +152,27 @@ def compute_tensors(
     (4, (32, 27))
     """
     options = Options(
-        freqs, method, output, activity, as_conditions(conditions), picks, np.ravel(exclude).tolist(),
-        tmin, tmax, n_cycles, decim, window, step, wavelet, time_bandwidth, pad, baseline, bads,
-        mne.channels.make_standard_montage(montage) if isinstance(montage, str) else montage,
-    )  # fmt: skip
+        freqs=freqs,
+        method=method,
+        output=output,
+        activity=activity,
+        conditions=as_conditions(conditions),
+        picks=picks,
+        exclude=np.ravel(exclude).tolist(),
+        tmin=tmin,
+        tmax=tmax,
+        n_cycles=n_cycles,
+        decim=decim,
+        window=window,
+        step=step,
+        wavelet=wavelet,
+        time_bandwidth=time_bandwidth,
+        pad=pad,
+        baseline=baseline,
+        baseline_mode=baseline_mode,
+        bads=bads,
+        montage=mne.channels.make_standard_montage(montage) if isinstance(montage, str) else montage,
+    )
     recordings, metadata = name_recordings(recordings, metadata)
     sources = as_sources(recordings, options.conditions)
     participants = None if metadata is None else read_participants(metadata, list(map(str, recordings)))
@@ -179,7 +203,7 @@ def compute_tensors(
     blocks = [block for own in by_source for block in own]
     info = bare_info(plan.info["chs"], 1 / plan.step, plan.info)
     annotations = [block.annotations for block in blocks]
-    labels = Labels(table, annotations, info, plan.freqs, plan.times, _describe(plan, headers))
+    labels = Labels(table, annotations, info, plan.freqs, plan.times, _measure(plan, headers))
     report_quality(blocks, labels, bads)
     tensors = GroupTensors([block.values for block in blocks], labels)
     logger.info(f"Computed {tensors}")
@@ -226,6 +250,8 @@ def _header(name: str, condition: str, recording: Any, options: Options) -> Head
         (float(times[0]), float(times[-1])),
         (info["highpass"], info["lowpass"]),
         recording.freqs if is_tfr else None,
+        recording.baseline if is_tfr else None,
+        is_tfr and np.isrealobj(recording.data) and bool((recording.data < 0).any()),
     )
 
 
@@ -314,19 +340,30 @@ def _check_size(plan: Plan, headers: Sequence[Header], folder: Path | None) -> N
     )
 
 
-def _describe(plan: Plan, headers: Sequence[Header]) -> dict[str, Any]:
+def _measure(plan: Plan, headers: Sequence[Header]) -> Measure:
     """Record how the blocks were made, for figures, reports and later checks."""
     options, method = plan.options, plan.method
-    params = {
-        "continuous": plan.continuous,
-        "method": "precomputed" if method is None else method.name,
-        "output": options.output,
-        "activity": "evoked" if headers[0].kind == "Evoked" else options.activity,
-        "baseline": options.baseline and [None if end is None else float(end) for end in options.baseline],
-        "bads": options.bads,
-    }
-    if method is not None:
-        params |= {"n_cycles": method.n_cycles.tolist(), "pad": options.pad, "wavelet": options.wavelet}
-        params |= {"time_bandwidth": options.time_bandwidth, "span": list(plan.span)}
-        params["edges"] = method.edges.tolist()
-    return params
+    baseline = headers[0].baseline if plan.baseline_mode and options.baseline is None else options.baseline
+    measure = Measure(
+        continuous=plan.continuous,
+        method="precomputed",
+        output=options.output,
+        activity="evoked" if headers[0].kind == "Evoked" else options.activity,
+        baseline=None if baseline is None else [None if end is None else float(end) for end in baseline],
+        baseline_mode=plan.baseline_mode,
+        bads=options.bads,
+    )
+    if options.is_waveform:
+        return replace(measure, method="average", activity="evoked", lowpass=plan.lowpass, pad=options.pad)
+    if method is None:
+        return measure
+    return replace(
+        measure,
+        method=method.name,
+        n_cycles=method.n_cycles.tolist(),
+        pad=options.pad,
+        wavelet=options.wavelet,
+        time_bandwidth=options.time_bandwidth,
+        span=list(plan.span),
+        edges=method.edges.tolist(),
+    )

@@ -14,6 +14,7 @@ from ..utils.memory import check_memory
 from ..utils.types import Array, Block, FilePath
 from .channels import bare_info
 from .labels import Labels, complete_metadata
+from .measure import BASELINE_MODES, OUTPUTS, Measure
 
 
 class _OnDemand(Sequence[Array]):
@@ -58,6 +59,7 @@ class GroupTensors:
         metadata: pd.DataFrame | None = None,
         continuous: bool | None = None,
         output: str | None = None,
+        baseline_mode: str | None = None,
     ) -> "GroupTensors":
         """Label tensors that were computed elsewhere.
 
@@ -73,17 +75,23 @@ class GroupTensors:
             A row for each block, in order. ``subject``, ``condition`` and ``nave`` are added if absent.
         continuous : bool | None
             Whether each block has a time of its own, as Raw has. ``None`` means so if their lengths differ.
-        output : "power" | "amplitude" | "itc" | None
-            What the values are, in SI units, for the axes of figures.
+        output : "power" | "amplitude" | "itc" | "waveform" | None
+            What the values are, in SI units. A waveform has one row of frequency, as in ``freqs=[0]``.
+        baseline_mode : "ratio" | "logratio" | "percent" | "zscore" | "mean" | None
+            The baseline that they already have. With ``output``, it decides which modes a model lets be
+            negative, and the units in figures.
 
         Returns
         -------
         GroupTensors
             The labelled blocks.
         """
-        check_option("output", output, (None, "power", "amplitude", "itc"))
+        check_option("output", output, (None, *OUTPUTS))
+        check_option("baseline_mode", baseline_mode, (None, *BASELINE_MODES))
         blocks = [np.asarray(block) for block in data]
         freqs, times = np.array(freqs, float), np.array(times, float)
+        if output == "waveform" and len(freqs) != 1:
+            raise ValueError(f"A waveform has one row of frequency, but freqs has {len(freqs)}. Pass [0].")
         if not blocks:
             raise ValueError("data is empty. Pass a (channel, frequency, time) array for each block.")
         labels = Labels(complete_metadata(metadata, len(blocks)), [[] for _ in blocks], None, freqs, times)
@@ -104,10 +112,8 @@ class GroupTensors:
             raise ValueError("freqs and times must rise. Sort them, and the data with them.")
         rate = (len(times) - 1) / np.ptp(times) if len(times) > 1 else info["sfreq"]
         labels.info = bare_info(info["chs"], rate, info)
-        labels.params = {
-            "continuous": len(lengths) > 1 if continuous is None else continuous,
-            "output": output,
-        }
+        continuous = len(lengths) > 1 if continuous is None else bool(continuous)
+        labels.measure = Measure(continuous=continuous, output=output, baseline_mode=baseline_mode)
         return cls(blocks, labels)
 
     @property
@@ -181,6 +187,22 @@ class GroupTensors:
         """
         position = self._labels.find(block)
         return self._labels.to_tfr(np.asarray(self._blocks[position]), position)
+
+    def to_evoked(self, block: int | str) -> Any:
+        """Return a block of ``output="waveform"`` as MNE's Evoked.
+
+        Parameters
+        ----------
+        block : int | str
+            Its position, or a name or query that matches it alone.
+
+        Returns
+        -------
+        mne.Evoked
+            A copy, with masked channels marked as bad.
+        """
+        position = self._labels.find(block)
+        return self._labels.to_evoked(np.asarray(self._blocks[position]), position)
 
     def save(self, fname: FilePath, *, overwrite: bool = False) -> None:
         """Write the tensors to an HDF5 file.

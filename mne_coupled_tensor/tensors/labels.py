@@ -1,7 +1,7 @@
 """What the rows and the blocks of a study stand for. Tensors and models both carry it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import h5py
@@ -16,6 +16,7 @@ from ..utils.checks import listing, suggestion
 from ..utils.types import Array
 from .block import Annotation
 from .channels import bare_info
+from .measure import Measure
 
 MODES = "channel", "frequency", "time"
 
@@ -47,12 +48,12 @@ class Labels:
     info: Any = None
     freqs: Any = None
     times: Any = None
-    params: dict[str, Any] = field(default_factory=dict)
+    measure: Measure = field(default_factory=Measure)
 
     @property
     def continuous(self) -> bool:
         """Whether each block has a time of its own."""
-        return bool(self.params.get("continuous"))
+        return self.measure.continuous
 
     @property
     def names(self) -> list[str]:
@@ -124,15 +125,29 @@ class Labels:
 
     def to_tfr(self, values: Array, block: int) -> Any:
         """Wrap one block's values for MNE."""
-        row, info = self.metadata.iloc[block], self.info.copy()
+        if self.measure.is_waveform:
+            raise ValueError("These are waveforms, which have no frequencies. Use to_evoked.")
+        return self.to_mne(values, self.names[block], self.metadata["nave"].iloc[block])
+
+    def to_evoked(self, values: Array, block: int) -> Any:
+        """Wrap one block's waveform for MNE."""
+        if not self.measure.is_waveform:
+            raise ValueError("to_evoked needs tensors of output='waveform'. For these, use to_tfr.")
+        return self.to_mne(values, self.names[block], self.metadata["nave"].iloc[block])
+
+    def to_mne(self, values: Array, comment: str, nave: float) -> Any:
+        """Wrap values as Evoked or as a TFR, with the masked channels marked as bad."""
+        info, values = self.info.copy(), np.array(values, float)
         info["bads"] = [name for name, channel in zip(info.ch_names, values) if np.isnan(channel).all()]
-        arguments = info, np.array(values, float), self.times[: values.shape[2]].copy(), self.freqs.copy()
-        method = self.params.get("method")
+        count = int(nave) if pd.notna(nave) else None
+        if self.measure.is_waveform:
+            evoked = mne.EvokedArray(values[:, 0], info, 0.0, comment, count or 1, verbose="error")
+            return evoked.shift_time(self.times[0])  # As an argument, it would be rounded to a frame.
+        arguments = info, values, self.times[: values.shape[2]].copy(), self.freqs.copy()
         if self.continuous:
-            return mne.time_frequency.RawTFRArray(*arguments, method=method)
-        nave = int(row["nave"]) if pd.notna(row["nave"]) else None
+            return mne.time_frequency.RawTFRArray(*arguments, method=self.measure.method)
         return mne.time_frequency.AverageTFRArray(
-            *arguments, nave=nave, comment=self.names[block], method=method
+            *arguments, nave=count, comment=comment, method=self.measure.method
         )
 
     def describe(self) -> dict[str, str]:
@@ -143,18 +158,18 @@ class Labels:
             facts["Conditions"] = listing(self.metadata["condition"].unique())
         if self.info is not None:
             facts["Channels"] = str(len(self.info.ch_names))
-            facts["Frequencies"] = f"{len(self.freqs)}, {self.freqs[0]:g} to {self.freqs[-1]:g} Hz"
+            if not self.measure.is_waveform:
+                facts["Frequencies"] = f"{len(self.freqs)}, {self.freqs[0]:g} to {self.freqs[-1]:g} Hz"
             facts["Times"] = f"{len(self.times)}, {self.times[0]:.4g} to {self.times[-1]:.4g} s"
-        if self.params.get("method"):
-            facts["Measure"] = " ".join(self.params[name] for name in ("method", "activity", "output"))
-            facts["Measure"] += " over the baseline" * bool(self.params["baseline"])
+        if self.measure.method:
+            facts["Measure"] = str(self.measure)
         return facts
 
     def write(self, file: h5py.Group) -> None:
         """Store the labels in a file."""
         write_frame(file, "metadata", self.metadata)
         write_json(file, "annotations", self.annotations)
-        write_json(file, "transform", self.params)
+        write_json(file, "transform", asdict(self.measure))
         if self.info is not None:
             write_json(
                 file, "info", bare_info(self.info["chs"], self.info["sfreq"], self.info).to_json_dict()
@@ -166,7 +181,10 @@ class Labels:
     def read(cls, file: h5py.Group) -> "Labels":
         """Read what `write` stored."""
         annotations = [[tuple(one) for one in own] for own in read_json(file, "annotations")]
-        labels = cls(read_frame(file, "metadata"), annotations, params=read_json(file, "transform"))
+        measure = Measure(**read_json(file, "transform"))
+        if measure.baseline is not None and measure.baseline_mode is None:  # Format 1 knew only the ratio.
+            measure = replace(measure, baseline_mode="ratio")
+        labels = cls(read_frame(file, "metadata"), annotations, measure=measure)
         if "info" in file:
             labels.info = mne.Info.from_json_dict(read_json(file, "info"))
             labels.freqs, labels.times = file["freqs"][()], file["times"][()]

@@ -9,6 +9,7 @@ import numpy as np
 from ..recordings.sources import Conditions
 from ..utils.checks import check_count, check_option
 from .kernels import METHODS
+from .measure import BASELINE_MODES, OUTPUTS
 
 
 @dataclass(frozen=True)
@@ -32,17 +33,21 @@ class Options:
     time_bandwidth: float | None
     pad: str | None
     baseline: tuple[float | None, float | None] | None
+    baseline_mode: str | None
     bads: str
     montage: mne.channels.DigMontage | None
 
     def __post_init__(self) -> None:
         check_option("method", self.method, METHODS)
-        check_option("output", self.output, ("power", "amplitude", "itc"))
+        check_option("output", self.output, OUTPUTS)
+        check_option("baseline_mode", self.baseline_mode, (None, *BASELINE_MODES))
         check_option("activity", self.activity, ("total", "evoked", "induced"))
         check_option("pad", self.pad, (None, "reflect", "edge"))
         check_option("bads", self.bads, ("interpolate", "drop", "mask"))
         if self.output == "itc" and self.activity != "total":
             raise ValueError("output='itc' compares the phases of whole trials. Use activity='total'.")
+        if self.is_waveform:
+            self._check_waveform()
         users = {"window": ("stft", "multitaper"), "wavelet": ("cwt",), "time_bandwidth": ("multitaper",)}
         for name, methods in users.items():
             if getattr(self, name) is not None and self.method not in methods:
@@ -64,3 +69,26 @@ class Options:
             )
         if self.baseline is not None and np.array(self.baseline, object).shape != (2,):
             raise ValueError(f"baseline must be (start, stop) in seconds, but it is {self.baseline!r}.")
+
+    def _check_waveform(self) -> None:
+        if self.activity == "induced":
+            raise ValueError("output='waveform' is the average, which has no induced activity. Use 'power'.")
+        if self.method != "morlet" or not isinstance(self.n_cycles, str):
+            raise ValueError("output='waveform' has no time-frequency transform. Leave out its options.")
+        if self.baseline is not None and self.rescaling not in ("mean", "zscore"):
+            raise ValueError(
+                f"baseline_mode={self.baseline_mode!r} divides by the baseline, which is near zero in a "
+                "waveform. Use 'mean' or 'zscore'."
+            )
+
+    @property
+    def is_waveform(self) -> bool:
+        """Whether the blocks are average signals."""
+        return self.output == "waveform"
+
+    @property
+    def rescaling(self) -> str | None:
+        """The mode of the baseline that is to be applied, if there is one."""
+        if self.baseline is None:
+            return None
+        return self.baseline_mode or ("mean" if self.is_waveform else "ratio")

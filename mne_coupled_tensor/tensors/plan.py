@@ -12,7 +12,9 @@ from ..utils.log import logger, warn
 from ..utils.types import Array
 from .channels import Sensors, common_channels
 from .kernels import Method, wavelet_cycles
+from .measure import SIGNED_BASELINE
 from .options import Options
+from .waveform import waveform_grid
 
 _TOLERANCE = 1e-3  # Of a sample. FIF files round times and rates to float32.
 _FEWEST_CYCLES = 1.5
@@ -31,6 +33,9 @@ class Header:
     span: tuple[float, float]
     band: tuple[float, float]
     freqs: Array | None
+    # Of a TFR: the baseline that it already has, and whether that left negative values.
+    baseline: tuple[float | None, float | None] | None
+    has_negatives: bool
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,9 @@ class Plan:
     info: mne.Info
     keys: list[str]
     freqs: Array
-    method: Method | None  # None for precomputed TFRs.
+    method: Method | None  # None for precomputed TFRs and for waveforms.
+    lowpass: float | None  # Of waveforms.
+    baseline_mode: str | None  # Of the finished blocks, whoever applied it.
     continuous: bool
     span: tuple[float, float]
     step: float
@@ -77,17 +84,24 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
     continuous = headers[0].kind.startswith("Raw")
     span, shortest = _common_span(headers, continuous)
     slowest = min(headers, key=lambda header: header.sfreq)
-    if headers[0].freqs is None:
-        duration = (shortest.span[1] if continuous else span[1]) - span[0] + 1 / slowest.sfreq
-        method = _choose_method(headers, options, continuous, duration, shortest.name)
-        freqs = method.freqs
+    sfreq, method, lowpass = slowest.sfreq, None, None
+    duration = (shortest.span[1] if continuous else span[1]) - span[0] + 1 / sfreq
+    if options.is_waveform:
+        freqs = np.zeros(1)
+        lowpass, step = _waveform_grid(headers, options, duration)
     else:
-        method, freqs = None, _precomputed_freqs(headers, options.freqs)
-        logger.info("The TFRs keep their own units, which cannot be converted to a density.")
+        if headers[0].freqs is None:
+            method = _choose_method(headers, options, continuous, duration, shortest.name)
+            freqs = method.freqs
+        else:
+            freqs = _precomputed_freqs(headers, options.freqs)
+            logger.info("The TFRs keep their own units, which cannot be converted to a density.")
+        step = _asked_step(options, sfreq) or _automatic_step(method, sfreq, continuous)
 
-    sfreq, step = slowest.sfreq, _choose_step(method, options, slowest.sfreq, continuous)
     before, after = _overhang(method, options, sfreq)
     first = slowest.span[0] + np.ceil((span[0] - slowest.span[0]) * sfreq - _TOLERANCE) / sfreq + before
+    if options.is_waveform:  # As MNE decimates: the sample at time zero is kept.
+        first += (round(-first * sfreq) / sfreq + _TOLERANCE / sfreq) % step - _TOLERANCE / sfreq
     grid = first + step * np.arange(int((span[1] - after - first + _TOLERANCE / sfreq) // step) + 1)
     grid = grid.round(12)
     kept = _within(grid, options.tmin, options.tmax, sfreq, "tmin and tmax")
@@ -97,8 +111,54 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
         _check_baseline(*options.baseline, span, sfreq)
     used = kept | in_baseline
     return Plan(
-        options, info, keys, freqs, method, continuous, span, step, grid[used], kept[used], in_baseline[used]
+        options=options,
+        info=info,
+        keys=keys,
+        freqs=freqs,
+        method=method,
+        lowpass=lowpass,
+        baseline_mode=_baseline_mode(headers, options),
+        continuous=continuous,
+        span=span,
+        step=step,
+        frames=grid[used],
+        kept=kept[used],
+        in_baseline=in_baseline[used],
     )
+
+
+def _waveform_grid(
+    headers: Sequence[Header], options: Options, duration: float
+) -> tuple[float | None, float]:
+    rates, highpass = [header.sfreq for header in headers], max(header.band[0] for header in headers)
+    top = None if options.freqs is None else float(_checked_freqs(options.freqs)[-1])
+    lowpass, step = waveform_grid(top, _asked_step(options, min(rates)), rates, duration, highpass)
+    filtering = "not filtered" if lowpass is None else f"low-passed at {lowpass:.3g} Hz"
+    logger.info(f"The waveforms are {filtering}, and kept at {1 / step:.4g} Hz.")
+    return lowpass, step
+
+
+def _baseline_mode(headers: Sequence[Header], options: Options) -> str | None:
+    """Return how the finished blocks relate to a baseline: ours, or one that the TFRs came with."""
+    named = options.baseline_mode
+    is_declared = options.baseline is None and named not in (None, "ratio")
+    if is_declared and headers[0].freqs is None:
+        raise ValueError(f"baseline_mode={named!r} needs a baseline. Pass baseline=(start, stop).")
+    signed = next((header for header in headers if header.has_negatives), None)
+    if signed is None and not is_declared:
+        return options.rescaling
+    plain = next((header for header in headers if header.baseline is None), None)
+    if signed is not None and plain is not None and not is_declared:
+        raise ValueError(
+            f"{signed.name}: Its TFR has negative values, but the TFR of {plain.name} records no baseline. "
+            "Call apply_baseline alike for everyone, or name the one that they all have with baseline_mode."
+        )
+    if options.output != "power" or named == "ratio" or options.rescaling not in (None, "mean", "zscore"):
+        raise ValueError(
+            f"{(signed or headers[0]).name}: Its TFR already has a signed baseline, so it has no root and "
+            "is no ratio. Use output='power', and leave baseline out."
+        )
+    return named or SIGNED_BASELINE
 
 
 def _check_baseline(start: float | None, stop: float | None, span: tuple[float, float], sfreq: float) -> None:
@@ -113,8 +173,15 @@ def _check_baseline(start: float | None, stop: float | None, span: tuple[float, 
 def _check_kinds(headers: Sequence[Header], options: Options) -> None:
     first = headers[0]
     for header in headers:
+        if options.is_waveform and header.kind not in ("Epochs", "Evoked"):
+            raise ValueError(
+                f"{header.name} is {header.kind}, but output='waveform' averages signals that are locked to "
+                "an event. Pass Epochs or Evoked."
+            )
         averaged = {header.kind, first.kind} == {"Epochs", "Evoked"}
-        if header.kind != first.kind and not (averaged and options.activity == "evoked"):
+        if header.kind != first.kind and not (
+            averaged and (options.activity == "evoked" or options.is_waveform)
+        ):
             remedy = "Use activity='evoked', which averages the Epochs." if averaged else "Pass one kind."
             raise ValueError(f"{header.name} is {header.kind}, but {first.name} is {first.kind}. {remedy}")
         needs_trials = options.output == "itc" or options.activity == "induced"
@@ -237,13 +304,15 @@ def _precomputed_freqs(headers: Sequence[Header], freqs: Any) -> Array:
     return wanted
 
 
-def _choose_step(method: Method | None, options: Options, sfreq: float, continuous: bool) -> float:
+def _asked_step(options: Options, sfreq: float) -> float | None:
     if options.step is not None:
         if options.step * sfreq < 1 - _TOLERANCE:
             raise ValueError(f"step={options.step:g} s is less than a sample at {sfreq:g} Hz. Raise it.")
         return options.step
-    if options.decim != "auto":
-        return int(options.decim) / sfreq
+    return None if options.decim == "auto" else int(options.decim) / sfreq
+
+
+def _automatic_step(method: Method | None, sfreq: float, continuous: bool) -> float:
     if method is None:
         return 1 / sfreq
     # Windows overlap by half in continuous data. Epochs get finer steps, to show latencies.

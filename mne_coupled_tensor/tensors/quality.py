@@ -37,8 +37,9 @@ def report_quality(blocks: Sequence[Computed], labels: Labels, bads: str) -> Non
     if found := affected("flat"):
         warn(f"Found flat channels in {found}. Add them to info['bads'], or their zeros count as data.")
     if found := affected("offset"):
-        warn(f"The epochs of {found} have DC offsets, which leak in at the edges. Use apply_baseline first.")
-    if labels.params["output"] != "itc":
+        warn(f"The epochs of {found} have DC offsets, which distort the blocks. Use apply_baseline first.")
+    arrived_rescaled = labels.measure.method == "precomputed" and labels.measure.signed_modes
+    if labels.measure.output != "itc" and not arrived_rescaled:
         _warn_of_dominance(np.array([block.energy for block in blocks]), labels)
 
 

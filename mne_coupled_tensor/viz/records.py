@@ -16,8 +16,8 @@ class Space:
     freqs: Any
     times: Any
     continuous: bool = False
-    span: tuple[float, float] | None = None  # Of the signal that was transformed.
-    edges: Array | None = None  # For each frequency, the seconds that the signal's ends affect.
+    span: list[float] | None = None  # Of the signal that was transformed.
+    edges: list[float] | None = None  # For each frequency, the seconds that the signal's ends affect.
 
 
 @dataclass(frozen=True)

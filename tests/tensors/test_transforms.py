@@ -145,8 +145,9 @@ def test_tfr_objects_keep_their_units(log):
     continuous = make_raw().compute_tfr(**options)
     assert_close(block_of(continuous, None), continuous.data)
     assert isinstance(mct.compute_tensors([continuous]).to_tfr(0), mne.time_frequency.RawTFR)
-    with pytest.raises(ValueError, match=r"sub-01: .*negative values.*mode='ratio'"):
-        block_of(average.apply_baseline((None, 0), "mean"), None)
+    average.data *= -1
+    with pytest.raises(ValueError, match=r"sub-01: .*negative values.*records no baseline"):
+        block_of(average, None)
 
 
 @pytest.mark.parametrize(

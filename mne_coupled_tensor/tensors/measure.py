@@ -1,0 +1,81 @@
+"""What the values of a block are, and what follows from that."""
+
+from dataclasses import dataclass
+
+OUTPUTS = "power", "amplitude", "itc", "waveform"
+BASELINE_MODES = "ratio", "logratio", "percent", "zscore", "mean"
+SIGNED_BASELINE = "signed"  # MNE's TFR objects remember their baseline's times, but not its mode.
+
+_RELATIVE_UNITS = {
+    "ratio": "ratio",
+    "logratio": "log₁₀ ratio",
+    "percent": "relative change",  # MNE's "percent" is a fraction.
+    "zscore": "z",
+}
+_SIGNAL_UNITS = dict.fromkeys(("eeg", "seeg", "ecog", "dbs", "eog", "ecg", "emg"), ("µV", 1e6)) | {
+    "mag": ("fT", 1e15),
+    "grad": ("(fT/cm)", 1e13),
+}
+
+
+@dataclass(frozen=True)
+class Measure:
+    """How the blocks were made. Whatever is unknown, as for arrays, is None."""
+
+    continuous: bool = False  # Whether each block has a time of its own.
+    method: str | None = None
+    output: str | None = None
+    activity: str | None = None
+    baseline: list[float | None] | None = None
+    baseline_mode: str | None = None
+    is_contrast: bool = False  # Whether each block is a difference between blocks of this measure.
+    bads: str | None = None
+    n_cycles: list[float] | None = None
+    pad: str | None = None
+    wavelet: str | None = None
+    time_bandwidth: float | None = None
+    lowpass: float | None = None
+    span: list[float] | None = None  # The first and last time of the signal that was transformed.
+    edges: list[float] | None = None  # For each frequency, the seconds that the signal's ends affect.
+
+    @property
+    def is_waveform(self) -> bool:
+        """Whether the blocks are signals, with a frequency mode of one row."""
+        return self.output == "waveform"
+
+    @property
+    def signed_modes(self) -> tuple[str, ...]:
+        """The modes, and the weights, that need both signs to describe such blocks."""
+        if self.is_waveform:
+            return "channel", "time", "weights"
+        if self.baseline_mode not in (None, "ratio"):
+            return "time", "weights"
+        return ("weights",) if self.is_contrast else ()
+
+    @property
+    def grows_with_noise(self) -> bool:
+        """Whether fewer trials raise the values, by leaving more noise in an average."""
+        return self.output == "itc" or (self.activity == "evoked" and not self.is_waveform)
+
+    def unit(self, channel_types: list[str]) -> tuple[str, float] | None:
+        """Return the customary unit, and the factor that takes the values to it, if they have one."""
+        if self.baseline_mode in _RELATIVE_UNITS:
+            return _RELATIVE_UNITS[self.baseline_mode], 1.0
+        if self.output == "itc":
+            return "ITC", 1.0
+        is_known = self.output is not None and self.method != "precomputed"
+        if not is_known or len(channel_types) != 1 or channel_types[0] not in _SIGNAL_UNITS:
+            return None
+        unit, factor = _SIGNAL_UNITS[channel_types[0]]
+        if self.is_waveform:
+            return unit.strip("()"), factor
+        return (f"{unit}²/Hz", factor**2) if self.output == "power" else (f"{unit}/√Hz", factor)
+
+    def __str__(self) -> str:
+        words = ["waveform"] if self.is_waveform else [self.method, self.activity, self.output]
+        text = " ".join(word for word in words if word)
+        if self.baseline_mode == "ratio":
+            return f"{text} over the baseline"
+        if self.baseline_mode == "mean":
+            return f"{text} minus the baseline"
+        return f"{text} against the baseline ({self.baseline_mode})" if self.baseline_mode else text
