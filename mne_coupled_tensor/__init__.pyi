@@ -10,7 +10,7 @@ from .selection.paper_rules import estimate_n_common, estimate_n_components
 from .selection.stability import assess_stability
 from .stats.clusters import cluster_components, cluster_recurrence
 from .stats.compare import compare_weights
-from .stats.formula import fit_weights
+from .stats.regression import fit_weights
 from .stats.stimulus import correlate_stimulus, plot_stimulus
 from .tensors.compute import compute_tensors
 from .tensors.group import GroupTensors, read_tensors

@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.stats.compare import compare_samples
-from mne_coupled_tensor.stats.formula import fit_terms
+from mne_coupled_tensor.stats.linear import fit_terms
 
 from .common import data_file
 
