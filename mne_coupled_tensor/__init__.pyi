@@ -8,8 +8,10 @@ from .selection.matching import cluster_runs, match_components, mcc
 from .selection.order import select_n_components
 from .selection.paper_rules import estimate_n_common, estimate_n_components
 from .selection.stability import assess_stability
+from .stats.anova import anova_weights
 from .stats.clusters import cluster_components, cluster_recurrence
 from .stats.compare import compare_weights
+from .stats.marginal import contrast_weights, marginal_means
 from .stats.regression import fit_weights
 from .stats.stimulus import correlate_stimulus, plot_stimulus
 from .tensors.compute import compute_tensors
@@ -21,6 +23,7 @@ __all__ = [
     "CoupledNCPD",
     "Coupling",
     "GroupTensors",
+    "anova_weights",
     "assess_stability",
     "cluster_components",
     "cluster_recurrence",
@@ -28,6 +31,7 @@ __all__ = [
     "compare_weights",
     "compute_tensors",
     "concpd_apg",
+    "contrast_weights",
     "correlate_stimulus",
     "datasets",
     "estimate_n_common",
@@ -37,6 +41,7 @@ __all__ = [
     "fit_weights",
     "lra_concpd_apg",
     "make_report",
+    "marginal_means",
     "match_components",
     "mcc",
     "performance_index",

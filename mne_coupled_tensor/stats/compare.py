@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..model.estimator import CoupledNCPD, fitted_of
@@ -11,7 +12,16 @@ from ..utils.types import Array, Rng
 from .design import compared_blocks
 from .nuisance import warn_of_trial_counts
 from .samples import anova, max_statistic_p, t_test
-from .weights import CORRECTIONS, corrected, is_constant, testable_weights, unit_means
+from .weights import (
+    CORRECTIONS,
+    NO_VARIANCE,
+    ROUNDING,
+    corrected,
+    is_constant,
+    log_notes,
+    testable_weights,
+    unit_means,
+)
 
 _NAMES = {
     (2, False): "Welch t-test",
@@ -34,9 +44,10 @@ def compare_weights(
 ) -> pd.DataFrame:
     """Test each common component's weights for a difference between groups or conditions.
 
-    The subject is the unit: its blocks in one level are averaged first. If subjects appear in several levels
-    the test is paired, and otherwise it is Welch's. Three or more levels get the matching ANOVA, with
-    Greenhouse and Geisser's correction for repeated measures. All tests are two-sided.
+    The subject is the unit: its blocks in one level are averaged first, making up for any condition or
+    session that it lacks. If subjects appear in several levels the test is paired, and otherwise it is
+    Welch's. Three or more levels get the matching ANOVA, with Greenhouse and Geisser's correction for
+    repeated measures. All tests are two-sided.
 
     Parameters
     ----------
@@ -49,7 +60,7 @@ def compare_weights(
     query : str | None
         Use only these blocks, as in ``"condition == 'novel'"``.
     transform : "sqrt" | "log" | "rank" | None
-        Applied to the subjects' weights, which are skewed for power.
+        Applied to the subjects' weights, which are skewed for power. Signed weights allow only ranks.
     correction : "fdr_bh" | "fdr_by" | "holm" | "bonferroni" | "max_t" | None
         The correction over components. ``"max_t"`` permutes the levels and takes the largest statistic.
     n_permutations : int
@@ -62,8 +73,18 @@ def compare_weights(
     pandas.DataFrame
         By component: ``t`` (the first level minus the second) or ``F`` and ``df_num``; ``df``, ``p`` and
         ``p_corrected``; ``effect_size`` (Cohen's d, or partial eta squared) with its 95 % interval
-        ``ci_low`` to ``ci_high``; the ``test``, its ``contrast`` and ``n_subjects``. A component without
-        variance has NaN. Components that the compared blocks do not all share are left out.
+        ``ci_low`` to ``ci_high``; the ``test``, its ``contrast`` and ``n_subjects``; and for each level
+        ``mean[level]``, ``sd[level]`` and ``n[level]``, after the transform. A component without variance
+        has NaN, with the reason in ``note``. Components that the blocks do not all share are left out.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> recordings, metadata, _ = mct.datasets.simulate_erp_study(n_subjects=6, n_trials=10, rng=0)
+    >>> tensors = mct.compute_tensors(recordings, [6, 10, 20], metadata=metadata, verbose=False)
+    >>> model = mct.CoupledNCPD(2, rng=0, verbose=False).fit(tensors)
+    >>> mct.compare_weights(model, "group")["n[patient]"].tolist()
+    [6, 6]
     """
     fitted = fitted_of(model)
     check_option("correction", correction, (*CORRECTIONS, "max_t"))
@@ -73,29 +94,42 @@ def compare_weights(
     weights = testable_weights(fitted, design.index.to_numpy())
     means = unit_means(fitted.labels, design, weights, transform)
     names = list(design["level"].cat.categories)
-    # statsmodels has absolute tolerances, and EEG power is near 1e-12.
-    means = means / means.abs().max().replace(0, 1)
-    table = compare_samples(
-        [means.loc[name].to_numpy() for name in names], paired, correction, n_permutations, rng
-    )
+    samples = [means.loc[name].to_numpy() for name in names]
+    table = compare_samples(samples, paired, correction, n_permutations, rng)
     table.index = pd.Index(weights.columns, name="component")
     table["contrast"] = (" - " if len(names) == 2 else ", ").join(names)
     table["n_subjects"] = design["subject"].nunique()
-    table.attrs = {"by": by, "levels": names, "blocks": design.index.tolist(), "correction": correction}
+    for name, sample in zip(names, samples):
+        table[f"mean[{name}]"], table[f"sd[{name}]"] = sample.mean(0), sample.std(0, ddof=1)
+        table[f"n[{name}]"] = len(sample)
+    table["note"] = np.where(table["p"].isna(), NO_VARIANCE, "")
+    table.attrs = {"by": by, "levels": names, "blocks": design.index.tolist()}
+    table.attrs |= {"correction": correction, "transform": transform}
+    log_notes(table)
     return table
+
+
+def _has_variance(columns: Sequence[Array], paired: bool) -> bool:
+    """Tell whether the levels' values, none of which is larger than one, leave an error to test against."""
+    if paired:
+        return any(np.ptp(column - columns[0]) > ROUNDING for column in columns)
+    varying = [not is_constant(column) for column in columns]
+    # Welch's F weights each level by the inverse of its variance.
+    return any(varying) if len(columns) == 2 else all(varying)
 
 
 def compare_samples(
     samples: Sequence[Array], paired: bool, correction: str | None, n_permutations: int, rng: Rng
 ) -> pd.DataFrame:
     """Test each column of the levels' (subject, component) samples."""
-    test, rows = t_test if len(samples) == 2 else anova, []
-    for columns in zip(*(sample.T for sample in samples)):
-        if paired:
-            no_variance = all(is_constant(1 + column - columns[0]) for column in columns)
-        else:
-            no_variance = (all if len(samples) == 2 else any)(is_constant(column) for column in columns)
-        rows.append({} if no_variance else test(columns, paired))
+    # statsmodels has absolute tolerances, and EEG power is near 1e-12.
+    sizes = np.abs(np.concatenate(samples)).max(0)
+    samples = [sample / np.where(sizes > 0, sizes, 1) for sample in samples]
+    test = t_test if len(samples) == 2 else anova
+    rows = [
+        test(columns, paired) if _has_variance(columns, paired) else {}
+        for columns in zip(*(sample.T for sample in samples))
+    ]
     statistic = ["t"] if len(samples) == 2 else ["F", "df_num"]
     table = pd.DataFrame(
         rows, columns=[*statistic, "df", "p", "p_corrected", "effect_size", "ci_low", "ci_high"]

@@ -94,7 +94,7 @@ def mean_coefficients(labels: Labels, design: pd.DataFrame) -> pd.DataFrame:
     """
     by_unit = design.groupby(["level", *design.columns.drop("level")], observed=True)
     units = by_unit.ngroup().to_numpy()
-    in_unit, in_cell = _indicators(units), _indicators(_cells(labels, design.index, units))
+    in_unit, in_cell = _indicators(units), _indicators(cell_codes(labels, design.index, units)[0])
     counts, index = in_unit.T @ in_cell, by_unit.size().index
     wanted = _fair_mixture(counts, index.codes[0])
 
@@ -112,10 +112,11 @@ def _indicators(codes: Array) -> Array:
     return np.asarray(codes[:, None] == np.unique(codes), float)
 
 
-def _cells(labels: Labels, blocks: pd.Index, units: Array) -> Array:
-    """Return a code for each block, from the factors that tell those of one unit apart."""
+def cell_codes(labels: Labels, blocks: pd.Index, units: Array) -> tuple[Array, list[str]]:
+    """Return a code for each block, from the factors that tell those of one unit apart; and their names."""
     metadata = labels.metadata.reset_index(drop=True).loc[blocks]
     cells, most_blocks = np.zeros(len(blocks), int), metadata["subject"].value_counts().max()
+    names = []
     for name in ["condition", *metadata.columns.drop(["subject", "condition", "nave"])]:
         codes, values = pd.factorize(metadata[name].map(str), use_na_sentinel=False)
         # A factor's values recur between subjects, unlike file names or reaction times.
@@ -123,17 +124,19 @@ def _cells(labels: Labels, blocks: pd.Index, units: Array) -> Array:
         is_factor = len(values) <= (most_blocks if is_number else len(blocks) / 2)
         if is_factor and pd.Series(codes).groupby([units, cells]).nunique().max() > 1:
             cells = pd.factorize(cells * len(values) + codes)[0]
-    return cells
+            names.append(name)
+    return cells, names
 
 
 def _fair_mixture(counts: Array, levels: Array) -> Array:
     """Return the (unit, cell) shares that the levels are compared at, from the units' numbers of blocks."""
     levels = pd.factorize(levels, sort=True)[0]
     usual = pd.DataFrame(counts).groupby(levels).mean()
-    # Levels without a cell in common, such as two sets of conditions, each keep all of their own.
     families = connected_components(usual.to_numpy() @ usual.to_numpy().T > 0)[1]
     least = usual.groupby(families).transform("min").to_numpy()
-    whole = pd.DataFrame(counts).groupby(families[levels]).max().to_numpy()[families]
-    is_shared = np.bincount(families)[families] > 1
-    shares = np.where((is_shared & least.any(1))[:, None], least, whole)
+    if families.max() > 0:
+        # A level with no cell in common with another, as in two sets of conditions, keeps what most have.
+        is_alone = np.bincount(families)[families] == 1
+        least = np.where(is_alone[:, None], usual.round(), least)
+    shares = np.where(least.any(1, keepdims=True), least, usual.groupby(families).transform("mean"))
     return np.asarray(shares / shares.sum(1, keepdims=True))[levels]

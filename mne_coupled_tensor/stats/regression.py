@@ -1,21 +1,20 @@
-"""Linear models of the weights."""
+"""The coefficients of a linear model of the weights."""
+
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import statsmodels.formula.api as smf
 
 from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_option, listing
 from ..utils.log import warn
-from .design import chosen_blocks
-from .linear import degrees_of_freedom, fit_terms
-from .nuisance import warn_of_trial_counts
-from .weights import (
-    CORRECTIONS,
-    corrected,
-    testable_weights,
-    transformed,
-)
+from ..utils.types import Array
+from .linear import LinearFit
+from .terms import Terms
+from .weights import CORRECTIONS, corrected, log_notes
+
+_ALPHA = 0.05
+_UNDERSTATED = 1.2  # A ratio of variances.
 
 
 def fit_weights(
@@ -25,81 +24,88 @@ def fit_weights(
     query: str | None = None,
     transform: str | None = None,
     correction: str | None = "fdr_bh",
+    robust: bool = False,
 ) -> pd.DataFrame:
     """Fit a linear model to each common component's weights.
 
     A subject's blocks that the formula does not tell apart are averaged first. If one row for each subject
     remains, this is least squares. Otherwise it is a mixed model with a random intercept for the subject,
-    and t-tests with between-within degrees of freedom. Where a subject has more than two rows, effects can
-    vary between subjects in ways that an intercept misses, so the errors are then cluster-robust (CR2, with
-    Satterthwaite's degrees of freedom).
+    and t-tests with Satterthwaite's degrees of freedom. Where over a fifth of the subjects have more than
+    two rows, effects can vary between subjects in ways that an intercept misses, so the errors are robust.
 
     Parameters
     ----------
     model : CoupledNCPD
         The fitted model.
     formula : str
-        The right-hand side, over the metadata's columns, such as ``"group * condition + age"``. A factor is
-        compared with its first level in alphabetical order, so beside an interaction a term is the effect at
-        the other factor's first level. Write ``C(group, Sum)`` for main effects.
+        Terms over the metadata's columns, such as ``"group * condition + age"``; see :ref:`formulas`. A
+        factor is compared with its first level in alphabetical order, so beside an interaction a term is
+        the effect at the other factor's first level. `anova_weights` tests main effects.
     query, transform
         As in `compare_weights`.
     correction : "fdr_bh" | "fdr_by" | "holm" | "bonferroni" | None
         The correction over components, for each term.
+    robust : bool
+        Take the errors from the spread between subjects (CR2), without assuming equal variances. You are
+        warned if a finding rests on that assumption.
 
     Returns
     -------
     pandas.DataFrame
         By component and term: ``estimate`` with its ``se`` and its 95 % interval ``ci_low`` to ``ci_high``;
-        ``t``, ``df``, ``p``, ``p_corrected`` and the ``test``.
+        ``t``, ``df``, ``p``, ``p_corrected``, the ``test``, and a ``note`` with the reason for any NaN.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> recordings, metadata, _ = mct.datasets.simulate_erp_study(n_subjects=6, n_trials=10, rng=0)
+    >>> tensors = mct.compute_tensors(recordings, [6, 10, 20], metadata=metadata, verbose=False)
+    >>> model = mct.CoupledNCPD(2, rng=0, verbose=False).fit(tensors)
+    >>> mct.fit_weights(model, "log(weight) ~ group + age").loc[0].index.tolist()
+    ['Intercept', 'group[T.patient]', 'age']
     """
-    fitted = fitted_of(model)
     check_option("correction", correction, CORRECTIONS)
-    metadata = fitted.labels.metadata.reset_index(drop=True).loc[chosen_blocks(fitted.labels, query)]
-    design = _design(metadata, formula)
-    subjects = metadata["subject"].map(str)
-    if len(lacking := subjects.drop(design.index).unique()):
-        warn(f"Leaving out blocks of {listing(lacking)}, which lack a value that the formula needs.")
-    for name in metadata.columns:
-        if any(f"{name}[" in term or f"C({name}" in term for term in design) and "nave" not in design:
-            warn_of_trial_counts(fitted.labels, metadata.loc[design.index, [name]])
-
-    cells = [subjects[design.index], *(design[term] for term in design)]
-    means = transformed(testable_weights(fitted, design.index.to_numpy()).groupby(cells).mean(), transform)
-    rows = means.index.to_frame(index=False, allow_duplicates=True)
-    terms, groups = rows.iloc[:, 1:], pd.factorize(rows.iloc[:, 0])[0]
-    df = degrees_of_freedom(terms.to_numpy(float), groups)
-    if (
-        df.min() < 1
-        or np.linalg.matrix_rank(terms / np.linalg.norm(terms, axis=0).clip(1e-300)) < terms.shape[1]
-    ):
-        raise ValueError(
-            f"The terms of {formula!r} cannot all be estimated from these {groups.max() + 1} subjects: there "
-            "are too few, a combination of levels is empty, or one term repeats another. Simplify the "
-            "formula."
-        )
-    tables = {
-        k: fit_terms(means[k].to_numpy(), terms.to_numpy(float), groups).set_axis(terms.columns)
-        for k in means
+    check_option("robust", robust, (True, False))
+    terms = Terms.of(fitted_of(model), formula, query, transform)
+    rows = {
+        (component, name): _coefficient(fit, contrast, robust)
+        for component, fit in terms.fits().items()
+        for name, contrast in zip(terms.info.column_names, np.eye(len(terms.info.column_names)))
     }
-    table = pd.concat(tables, names=["component", "term"])
-    table["p_corrected"] = table.groupby("term")["p"].transform(lambda p: corrected(p.to_numpy(), correction))
-    return table.assign(test="least squares" if groups.max() + 1 == len(groups) else "mixed model")
+    return table_of_terms(rows, terms, correction)
 
 
-def _design(metadata: pd.DataFrame, formula: str) -> pd.DataFrame:
-    """Return the design matrix of the blocks that have all values."""
-    data = metadata.assign(_response=0.0)
-    for name, column in metadata.items():
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            data[name] = column.cat.remove_unused_categories()
-        elif not isinstance(column.dtype, np.dtype):  # The formula parser knows only NumPy's types.
-            data[name] = column.to_numpy(float if column.dtype.kind in "fiu" else object, na_value=np.nan)
-    try:
-        parsed = smf.ols(f"_response ~ {formula.split('~')[-1]}", data)
-    except Exception as error:  # Its kind depends on which parser statsmodels uses.
-        raise ValueError(
-            f"Cannot use the formula {formula!r}: {str(error).splitlines()[0]}. The metadata's columns are "
-            f"{listing(metadata.columns, 30)}; write Q('a name') for one with spaces."
-        ) from error
-    return pd.DataFrame(parsed.exog, parsed.data.row_labels, parsed.exog_names)
+def _coefficient(fit: LinearFit, contrast: Array, robust: bool) -> dict[str, Any]:
+    is_robust = robust or fit.needs_robust_errors
+    estimate = fit.estimate(contrast, is_robust)
+    row: dict[str, Any] = estimate.as_row()
+    test = "least squares" if fit.counts.max() == 1 else "mixed model"
+    check = row["p"] if is_robust else cautious_p(fit, contrast[None], row["t"] ** 2, row["p"])
+    return row | {"test": f"{test}, robust" if robust else test, "note": estimate.note, "check": check}
+
+
+def cautious_p(fit: LinearFit, hypothesis: Array, f: float, p: float) -> float:
+    """Return the robust test's p where equal variances clearly understate a finding's error, or else p."""
+    if p < _ALPHA and f > _UNDERSTATED * fit.robust_ratio(hypothesis):
+        return float(np.fmax(p, fit.test(hypothesis, robust=True).p))
+    return p
+
+
+def table_of_terms(
+    rows: dict[tuple[int, str], dict[str, Any]], terms: Terms, correction: str | None
+) -> pd.DataFrame:
+    """Correct each term over the components. Each row has its `cautious_p` as ``check``."""
+    table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["component", "term"]))
+    plain = pd.DataFrame({"p": table["p"], "check": table.pop("check")})
+    adjusted = plain.groupby("term").transform(lambda p: corrected(p.to_numpy(), correction))
+    table.insert(table.columns.get_loc("p") + 1, "p_corrected", adjusted["p"])
+    is_lost = pd.concat([p["p"].lt(_ALPHA) & p["check"].ge(_ALPHA) for p in (plain, adjusted)], axis=1)
+    doubtful = table.index[is_lost.any(axis=1) & (plain["check"] > plain["p"])]
+    if found := [f"{term} in component {k}" for k, term in doubtful if term != "Intercept"]:
+        warn(
+            f"The findings for {listing(found)} rest on equal variances, which these weights do not seem to "
+            "have. Pass robust=True, which does not assume them."
+        )
+    table.attrs = terms.describe(correction)
+    log_notes(table)
+    return table

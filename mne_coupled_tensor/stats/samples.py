@@ -55,17 +55,18 @@ def anova(samples: Sequence[Array], paired: bool) -> dict[str, float]:
         covariance = np.cov(table - table.mean(1, keepdims=True), rowvar=False)
         epsilon = np.trace(covariance) ** 2 / (df_num * np.square(covariance).sum())
         df_num, df = epsilon * df_num, epsilon * df
-        effect = _eta_squared(f, df_num, df)
+        effect = eta_squared(f, df_num, df)
     else:
         result = anova_oneway(list(samples), use_var="unequal")
         f, df = result.statistic, result.df_denom
         # Eta squared is a ratio of sums of squares, which Welch's F and its df are not.
         pooled = anova_oneway(list(samples), use_var="equal")
-        effect = _eta_squared(pooled.statistic, df_num, pooled.df_denom)
+        effect = eta_squared(pooled.statistic, df_num, pooled.df_denom)
     return {"F": f, "df_num": df_num, "df": df, "p": stats.f.sf(f, df_num, df), **effect}
 
 
-def _eta_squared(f: float, df_num: float, df: float) -> dict[str, float]:
+def eta_squared(f: float, df_num: float, df: float) -> dict[str, float]:
+    """Return the partial eta squared of an F, with its interval."""
     limits = _noncentrality_interval(
         lambda shift: stats.ncf.cdf(f, df_num, df, shift), 1e-9, 20 + 10 * f * df_num
     )

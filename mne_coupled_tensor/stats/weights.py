@@ -9,11 +9,13 @@ from statsmodels.stats.multitest import multipletests
 from ..model.fitted import Fitted
 from ..tensors.labels import Labels
 from ..utils.checks import check_option, listing
-from ..utils.log import warn
+from ..utils.log import logger, warn
 from ..utils.types import Array
 from .design import mean_coefficients
 
 CORRECTIONS = "fdr_bh", "fdr_by", "holm", "bonferroni", None
+ROUNDING = 1e-6  # Relative. Blocks are kept in single precision.
+NO_VARIANCE = "The values that the test rests on do not vary beyond rounding."
 
 
 def testable_weights(fitted: Fitted, blocks: Sequence[int] | Array) -> pd.DataFrame:
@@ -24,7 +26,9 @@ def testable_weights(fitted: Fitted, blocks: Sequence[int] | Array) -> pd.DataFr
             "The compared blocks share no component in any mode, and the individual components of one have "
             "nothing to do with another's. Fit with n_common above 0, or select coupled blocks with query."
         )
-    return fitted.weight_matrix().loc[list(blocks), components]
+    weights = fitted.weight_matrix().loc[list(blocks), components]
+    is_rounding = weights.abs().le(ROUNDING * weights.abs().max(axis=1), axis=0).all()
+    return weights * ~is_rounding
 
 
 def unit_means(
@@ -46,6 +50,8 @@ def transformed(weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
             f"transform={transform!r} needs weights of zero or more, but components {listing(signed)} have "
             "negative ones. Use transform='rank' or None."
         )
+    if transform in ("log", "rank"):  # Either can blow rounding up.
+        weights = weights.apply(_with_ties)
     if transform == "log":
         with_zeros = weights.columns[(weights == 0).any() & (weights > 0).any()]
         if len(with_zeros):
@@ -61,9 +67,16 @@ def transformed(weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
     return weights.rank() if transform == "rank" else weights
 
 
+def _with_ties(values: pd.Series) -> pd.Series:
+    """Make values equal that differ only by rounding."""
+    ordered = values.sort_values()
+    is_new = ~(ordered.diff() <= ROUNDING * ordered.abs())
+    return ordered.where(is_new).ffill().reindex(values.index)
+
+
 def is_constant(values: Array) -> bool:
     """Tell whether values differ by no more than rounding."""
-    return bool(np.ptp(values) <= 1e-10 * np.abs(values).max())
+    return bool(np.ptp(values) <= ROUNDING * np.abs(values).max())
 
 
 def corrected(p: Array, correction: str | None) -> Array:
@@ -72,3 +85,11 @@ def corrected(p: Array, correction: str | None) -> Array:
     if correction is not None and tested.any():
         result[tested] = multipletests(result[tested], method=correction)[1]
     return result
+
+
+def log_notes(table: pd.DataFrame) -> None:
+    """Say why some of a table's tests have no result."""
+    components = table["component"] if "component" in table else table.index.get_level_values("component")
+    for note, own in pd.Series(np.asarray(components)).groupby(table["note"].to_numpy()):
+        if note:
+            logger.warning(f"Some tests of components {listing(own.unique())} are NaN. {note}")

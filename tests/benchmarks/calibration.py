@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.stats.compare import compare_samples
-from mne_coupled_tensor.stats.linear import fit_terms
+from mne_coupled_tensor.stats.linear import LinearFit
 
 from .common import data_file
 
@@ -40,7 +40,8 @@ def _formula_rates(rng, n_subjects, count):
         "mixed model, four rows": (sessions, with_session, np.tile(subjects, 4)),
     }
     for name, (values, terms, groups) in designs.items():
-        p = np.array([fit_terms(column, terms, groups)["p"] for column in values.T])
+        fits, contrasts = [LinearFit(column, terms, groups) for column in values.T], np.eye(terms.shape[1])
+        p = np.array([[fit.test(c[None], fit.needs_robust_errors).p for c in contrasts] for fit in fits])
         for term, rate in zip(("group", "age", "condition", "group × condition"), (p[:, 1:] < 0.05).mean(0)):
             yield f"{name}: {term}", rate
 

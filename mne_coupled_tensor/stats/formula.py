@@ -1,0 +1,217 @@
+"""Reading a formula. Every part of it is honoured or refused."""
+
+import ast
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+from patsy.parse_formula import parse_formula
+
+from ..utils.checks import listing, suggestion
+
+_RESPONSE = re.compile(r"(?:weights?)?|(?:np\.)?(log|sqrt|rank)\(weights?\)")
+_SUBJECT_INTERCEPT = re.compile(r"(?:^|\+)\s*\(\s*1\s*\|\s*subject\s*\)\s*(?=$|[+-])")
+_FROM_PATSY = "C", "I", "center", "standardize", "scale", "bs", "cr"
+_FROM_NUMPY = (
+    "log",
+    "log2",
+    "log10",
+    "log1p",
+    "sqrt",
+    "exp",
+    "abs",
+    "square",
+    "power",
+    "mean",
+    "median",
+    "std",
+)
+_METHODS = "mean", "median", "std", "min", "max", "rank", "isin"
+_CODINGS = {name: getattr(patsy, name) for name in ("Treatment", "Sum", "Helmert", "Diff", "Poly")}
+_FUNCTIONS = {
+    **{name: getattr(patsy.builtins, name) for name in _FROM_PATSY},
+    **{prefix + name: getattr(np, name) for name in _FROM_NUMPY for prefix in ("", "np.")},
+    **_CODINGS,
+}
+
+
+@dataclass(frozen=True)
+class Variable:
+    """What a term is made of: a column, or an expression over columns."""
+
+    columns: list[str]
+    tree: ast.Expression
+    constants: dict[str, Any]
+
+    def evaluate(self, metadata: pd.DataFrame) -> Any:
+        """Return its values for these blocks."""
+        columns = {f"column_{n}": _plain(metadata[name]) for n, name in enumerate(self.columns)}
+        with np.errstate(all="ignore"):
+            return eval(compile(self.tree, "formula", "eval"), {"__builtins__": {}}, self.constants | columns)
+
+
+@dataclass(frozen=True)
+class Formula:
+    """The terms, each as its variables' codes, and the transform that the response asks for."""
+
+    text: str
+    terms: list[tuple[str, ...]]
+    variables: dict[str, Variable]
+    transform: str | None
+
+    @classmethod
+    def read(cls, text: str, columns: pd.Index, transform: str | None) -> "Formula":
+        """Read a formula over these columns."""
+        if not isinstance(text, str):
+            raise TypeError(f"formula must be text, such as 'group * condition', but it is {text!r}.")
+        try:
+            response, right = _sides(text)
+            terms = _terms(right)
+            variables = {code: _variable(code, columns) for term in terms for code in term}
+            return cls(text, terms, variables, _transform(response, transform))
+        except (ValueError, SyntaxError, patsy.PatsyError) as error:
+            raise refusal(text, error) from error
+
+    @property
+    def columns(self) -> list[str]:
+        """The metadata's columns that it uses."""
+        return list(dict.fromkeys(name for variable in self.variables.values() for name in variable.columns))
+
+    def describe(self) -> patsy.ModelDesc:
+        """Return the terms for patsy, which is then given the variables' values and evaluates nothing."""
+        return patsy.ModelDesc([], [patsy.Term(map(patsy.LookupFactor, term)) for term in self.terms])
+
+
+def refusal(text: str, cause: Exception | str) -> ValueError:
+    """Return the error that refuses a formula."""
+    reason = str(cause).partition("\n")[0]
+    stop = "" if reason.endswith((".", "?")) else "."
+    return ValueError(f"Cannot use the formula {text!r}: {reason}{stop}")
+
+
+def _plain(column: pd.Series) -> pd.Series:
+    """Convert to the types that patsy knows."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    if column.dtype.kind in "mM":
+        raise ValueError(f"{column.name!r} holds dates or durations. Convert it to numbers, such as days")
+    if isinstance(column.dtype, np.dtype):
+        return column
+    return column.astype(float if column.dtype.kind in "fiu" else object)
+
+
+def _sides(text: str) -> tuple[str, str]:
+    response, tilde, right = text.partition("~")
+    if not tilde or response.count("(") > response.count(")"):
+        response, right = "", text
+    return "".join(response.split()), _SUBJECT_INTERCEPT.sub("", right.strip())
+
+
+def _transform(response: str, transform: str | None) -> str | None:
+    match = _RESPONSE.fullmatch(response)
+    if match is None:
+        raise ValueError(
+            f"the response is always the components' weight, and cannot be {response!r}. Write weight, "
+            "log(weight), sqrt(weight) or rank(weight) before the ~, or nothing"
+        )
+    if match[1] and transform is not None:
+        raise ValueError(f"its response and transform={transform!r} both transform the weights. Keep one")
+    return match[1] or transform
+
+
+def _nodes(node: Any) -> Iterator[Any]:
+    yield node
+    for child in node.args:
+        yield from _nodes(child)
+
+
+def _terms(right: str) -> list[tuple[str, ...]]:
+    """Expand the right-hand side, refusing arithmetic that the notation would silently drop."""
+    description = patsy.ModelDesc.from_formula(right)
+    if description.lhs_termlist:
+        raise ValueError("what stands before its last ~ is no response. Write 'weight ~ terms'")
+    terms = [tuple(factor.code for factor in term.factors) for term in description.rhs_termlist]
+    if not terms:
+        raise ValueError("it has no term. Name a column of the metadata")
+    for node in _nodes(parse_formula(right)):
+        if node.type == "**" and node.args[0].type == "PYTHON_EXPR":
+            raise ValueError(f"** crosses terms. For a power, write I({node.args[0].token.extra} ** 2)")
+        if node.type == "PYTHON_EXPR":
+            code = patsy.EvalFactor(node.token.extra).code
+            if not any(code in term for term in terms):
+                raise ValueError(f"- removes terms, which leaves no {code}. For a difference, write I(a - b)")
+    return terms
+
+
+def _variable(code: str, columns: pd.Index) -> Variable:
+    source = f"Q({code!r})" if code in columns else code
+    if "|" in re.sub(r"\(.*\)", "", source):
+        raise ValueError(
+            "the only random term is (1 | subject), which is implied. Leave out random slopes, which the "
+            "errors allow for, and enter another grouping, such as a site, as an ordinary term"
+        )
+    try:
+        tree = ast.parse(source, mode="eval")
+    except SyntaxError as error:
+        raise ValueError(f"{code!r} cannot be read. Write Q('a name') for a column with spaces") from error
+    resolver = _Resolver(columns)
+    tree = ast.fix_missing_locations(resolver.visit(tree))
+    if not resolver.used:
+        raise ValueError(f"{code} uses no column. Write a column's name without quotes, or as Q('a name')")
+    return Variable(resolver.used, tree, resolver.constants)
+
+
+class _Resolver(ast.NodeTransformer):
+    """Ties each name in an expression to a column or a known function, whose names can then be the same."""
+
+    def __init__(self, columns: pd.Index) -> None:
+        self.columns = columns
+        self.used: list[str] = []
+        self.constants: dict[str, Any] = {}
+
+    def _column(self, name: str) -> ast.Name:
+        if name not in self.columns:
+            raise ValueError(
+                f"there is no column {name!r}. The metadata's columns are {listing(self.columns, 30)}; write "
+                f"Q('a name') for one with spaces.{suggestion(name, self.columns)}"
+            )
+        self.used.append(name)
+        return ast.Name(f"column_{len(self.used) - 1}", ast.Load())
+
+    def _constant(self, value: Any) -> ast.Name:
+        name = f"constant_{len(self.constants)}"
+        self.constants[name] = value
+        return ast.Name(name, ast.Load())
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        if node.id in _CODINGS and node.id not in self.columns:
+            return self._constant(_CODINGS[node.id])
+        return self._column(node.id)
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        name, function = ast.unparse(node.func), node.func
+        if name == "Q" and len(node.args) == 1:
+            return self._column(ast.literal_eval(node.args[0]))
+        if name == "C" and len(node.args) > 1 and ast.unparse(node.args[1]) in _CODINGS:
+            node.args[1] = ast.Call(node.args[1], [], [])
+        if name in _FUNCTIONS:
+            function = self._constant(_FUNCTIONS[name])
+        elif isinstance(function, ast.Attribute) and function.attr in _METHODS:
+            function = ast.Attribute(self.visit(function.value), function.attr, ast.Load())
+        else:
+            known = [name for name in _FUNCTIONS if not name.startswith("np.")]
+            raise ValueError(
+                f"{name} is not among its functions: Q, {listing(known, 30)}. Add a column instead"
+            )
+        return ast.Call(function, list(map(self.visit, node.args)), list(map(self.visit, node.keywords)))
+
+    def visit_Attribute(self, node: ast.Attribute) -> ast.expr:
+        return self._column(ast.unparse(node))  # As R names columns: age.years.
+
+    def visit_BitXor(self, node: ast.BitXor) -> ast.expr:
+        raise ValueError("^ is no power here. Write I(age ** 2) for a square, or (a + b) ** 2 to cross terms")

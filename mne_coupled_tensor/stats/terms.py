@@ -1,0 +1,218 @@
+"""A formula over a study: the rows that are fitted, and the matrix of its terms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+from patsy.categorical import categorical_to_int
+
+from ..model.fitted import Fitted
+from ..tensors.labels import Labels
+from ..utils.checks import listing, suggestion
+from ..utils.log import warn
+from ..utils.types import Array
+from .design import cell_codes, chosen_blocks, spelled
+from .formula import Formula, refusal
+from .linear import LinearFit, is_between
+from .nuisance import interaction, warn_of_trial_counts
+from .weights import testable_weights, unit_means
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A subject has a row for each set of its blocks that the formula tells apart.
+
+    A factor is a variable with levels, or a number with just two values. The others are covariates.
+    """
+
+    formula: Formula
+    info: patsy.DesignInfo
+    blocks: list[int]
+    subjects: Array  # Each row's, numbered from zero.
+    values: dict[str, Array]  # Each variable's, by row.
+    levels: dict[str, Array]  # Each factor's.
+    weights: pd.DataFrame  # (row, component)
+
+    @classmethod
+    def of(cls, fitted: Fitted, text: str, query: str | None, transform: str | None) -> "Terms":
+        """Apply a formula to the blocks that a query selects."""
+        labels = fitted.labels
+        formula = Formula.read(text, labels.metadata.columns, transform)
+        metadata = _complete_blocks(labels, formula, query)
+        info, values, levels = _evaluate(formula, metadata)
+        design = pd.DataFrame({"subject": metadata["subject"].map(str)})
+        design["level"] = _codes([values[code] for code in levels], len(design))
+        design["row"] = _codes(list(values.values()), len(design))
+        weights = testable_weights(fitted, design.index.to_numpy())
+        means = unit_means(labels, design, weights, formula.transform)
+        first = np.unique(design["row"], return_index=True)[1][means.index.get_level_values("row")]
+        terms = cls(
+            formula=formula,
+            info=info,
+            blocks=design.index.tolist(),
+            subjects=pd.factorize(means.index.get_level_values("subject"))[0],
+            values={code: own[first] for code, own in values.items()},
+            levels=levels,
+            weights=means.reset_index(drop=True),
+        )
+        terms._check_estimable()
+        if "nave" not in formula.columns:
+            warn_of_trial_counts(labels, _tested(formula, values, levels, design.index))
+        _warn_of_unmodelled_cells(labels, design, [values[code] for code in terms.within])
+        return terms
+
+    @property
+    def matrix(self) -> Array:
+        """The (row, coefficient) design matrix."""
+        return self._build(self.values)
+
+    @property
+    def is_repeated(self) -> bool:
+        """Whether any subject has more than one row."""
+        return bool(self.subjects.max() + 1 < len(self.subjects))
+
+    @property
+    def within(self) -> list[str]:
+        """The variables that vary within a subject."""
+        codes = {code: _codes([own], len(own))[:, None] for code, own in self.values.items()}
+        return [code for code, own in codes.items() if not is_between(own, self.subjects).all()]
+
+    def cells(self, factors: Sequence[str]) -> Array:
+        """Return each row's combination of some factors' levels, counting with the last factor fastest."""
+        cells = np.zeros(len(self.subjects), int)
+        for code in factors:
+            positions = (self.values[code][:, None] == self.levels[code]).argmax(1)
+            cells = cells * len(self.levels[code]) + positions
+        return cells
+
+    def fits(self, *, mixed: bool = True) -> dict[int, LinearFit]:
+        """Fit each component."""
+        matrix = self.matrix
+        return {
+            k: LinearFit(own.to_numpy(), matrix, self.subjects, mixed=mixed)
+            for k, own in self.weights.items()
+        }
+
+    def balanced(self) -> Array:
+        """Return the (*factors' levels, row, coefficient) matrix, with every row in every cell."""
+        shape = [*map(len, self.levels.values()), len(self.subjects)]
+        *positions, rows = np.indices(shape).reshape(len(shape), -1)
+        values = {code: own[rows] for code, own in self.values.items()}
+        values |= {code: levels[own] for (code, levels), own in zip(self.levels.items(), positions)}
+        return self._build(values).reshape(*shape, -1)
+
+    def factor(self, name: str) -> str:
+        """Return the code of the factor that a user names by its code or by its column."""
+        codes = [
+            code for code in self.levels if name == code or self.formula.variables[code].columns == [name]
+        ]
+        if len(codes) != 1:
+            raise ValueError(
+                f"{name!r} is not one of the factors of {self.formula.text!r}, which are: "
+                f"{listing(self.levels) or 'none'}. Add it to the formula, as C({name}) if it holds numbers."
+                + suggestion(name, self.levels)
+            )
+        return codes[0]
+
+    def describe(self, correction: str | None) -> dict[str, Any]:
+        """Return what a table of results keeps in its ``attrs``."""
+        facts = {"formula": self.formula.text, "columns": self.formula.columns, "blocks": self.blocks}
+        return facts | {"correction": correction, "transform": self.formula.transform}
+
+    def _build(self, values: dict[str, Array]) -> Array:
+        if not values:
+            return np.ones((len(self.subjects), 1))
+        return np.asarray(patsy.build_design_matrices([self.info], values)[0])
+
+    def _check_estimable(self) -> None:
+        matrix, n_subjects = self.matrix, self.subjects.max() + 1
+        rank = np.linalg.matrix_rank(matrix / np.linalg.norm(matrix, axis=0).clip(1e-300))
+        too_few = n_subjects <= max(is_between(matrix, self.subjects).sum(), 1) or len(matrix) <= rank
+        if too_few or rank < matrix.shape[1]:
+            raise ValueError(
+                f"The terms of {self.formula.text!r} cannot all be estimated from these {n_subjects} "
+                "subjects: there are too few, a combination of levels is empty, or one term repeats "
+                "another. Simplify the formula."
+            )
+
+
+def _complete_blocks(labels: Labels, formula: Formula, query: str | None) -> pd.DataFrame:
+    """Return the metadata of the chosen blocks that have all values, and name the others."""
+    metadata = labels.metadata.reset_index(drop=True).loc[chosen_blocks(labels, query)]
+    gaps = metadata[formula.columns].isna()
+    lacking, columns = gaps.any(axis=1), listing(gaps.columns[gaps.any()])
+    if lacking.all():
+        raise refusal(formula.text, f"every block lacks a value for {columns}. Fill them in, or leave it out")
+    if lacking.any():
+        subjects = listing(metadata["subject"][lacking].unique())
+        warn(f"Leaving out blocks of {subjects}, which lack a value that the formula needs: {columns}.")
+    return metadata[~lacking]
+
+
+def _evaluate(
+    formula: Formula, metadata: pd.DataFrame
+) -> tuple[patsy.DesignInfo, dict[str, Array], dict[str, Array]]:
+    """Return how to build the matrix, each variable's values by block, and the factors' levels."""
+    keep_gaps, values, levels = patsy.NAAction(NA_types=[]), {}, {}
+    try:
+        data = {code: variable.evaluate(metadata) for code, variable in formula.variables.items()}
+        info = patsy.dmatrix(formula.describe(), data or metadata, NA_action=keep_gaps).design_info
+    except Exception as error:  # A user's expression can raise any kind.
+        raise refusal(formula.text, error) from error
+    for code, own in data.items():
+        categories = info.factor_infos[patsy.LookupFactor(code)].categories
+        if categories is not None:
+            levels[code] = np.array(categories, object)
+            values[code] = levels[code][np.asarray(categorical_to_int(own, categories, keep_gaps))]
+        else:
+            values[code] = np.asarray(own, float)
+            if len(distinct := np.unique(values[code])) == 2 and values[code].ndim == 1:
+                levels[code] = distinct
+        _check_values(formula, code, values[code], metadata["subject"])
+    return info, values, levels
+
+
+def _check_values(formula: Formula, code: str, values: Array, subjects: pd.Series) -> None:
+    if values.dtype.kind == "f" and not (finite := np.isfinite(values).reshape(len(values), -1).all(1)).all():
+        whose = listing(subjects[~finite].unique())
+        raise refusal(formula.text, f"{code} is not finite for {whose}. Leave them out with query")
+    if (values == values[0]).all():
+        raise refusal(formula.text, f"{code} is the same in all these blocks. Leave it out")
+
+
+def _codes(variables: Sequence[Array], n_blocks: int) -> Array:
+    """Return a code for each distinct combination of the variables' values."""
+    columns = [column for values in variables for column in values.reshape(n_blocks, -1).T]
+    table = np.array([np.zeros(n_blocks), *(pd.factorize(column)[0] for column in columns)])
+    return np.asarray(np.unique(table, axis=1, return_inverse=True)[1]).ravel()
+
+
+def _tested(
+    formula: Formula, values: dict[str, Array], levels: dict[str, Array], blocks: pd.Index
+) -> pd.DataFrame:
+    """Return a column for each term, to compare with the numbers of trials."""
+    variables = pd.DataFrame(index=blocks)
+    for code, own in values.items():
+        # A spline has several columns, and is stood for by its position along them.
+        column = own if own.ndim == 1 else own @ np.arange(1, own.shape[1] + 1)
+        variables[code] = list(map(spelled, column)) if code in levels else column
+    crossed = [interaction(variables[list(term)]) for term in formula.terms if len(term) > 1]
+    return pd.concat([variables, *crossed], axis=1)
+
+
+def _warn_of_unmodelled_cells(labels: Labels, design: pd.DataFrame, within: list[Array]) -> None:
+    """Warn of missing cells that no average makes up for, because a covariate keeps the blocks apart."""
+    units, rows = (design.groupby(["subject", name]).ngroup().to_numpy() for name in ("level", "row"))
+    cells, names = cell_codes(labels, design.index, units)
+    names = [name for name in names if name not in cell_codes(labels, design.index, rows)[1]]
+    table = design.assign(cell=cells, unit=units, within=_codes(within, len(design)))
+    is_modelled = table.groupby(["level", "cell"])["within"].nunique().max() == 1
+    own, wanted = (table.groupby(name)["cell"].transform("nunique") for name in ("unit", "level"))
+    if names and not is_modelled and (own < wanted).any():
+        warn(
+            f"{listing(design['subject'][own < wanted].unique())} lack a level of {listing(names)}, whose "
+            "effect can then pass for another term's. Add it to the formula."
+        )
