@@ -3,49 +3,20 @@
 from collections.abc import Sequence
 from itertools import product
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..model.estimator import CoupledNCPD, fitted_of
-from ..model.fitted import Fitted
 from ..utils.checks import check_count, check_option, check_share, listing, spawn_seeds
 from ..utils.log import progress, warn
 from ..utils.types import Array, Rng
 from .design import chosen_blocks
 from .features import Stimulus, as_table
+from .frames import Pairing, pair
 from .surrogates import Null, correlate, null_correlations
 from .weights import testable_weights
-
-_FEWEST_FRAMES = 10
-
-
-class _Pairing(NamedTuple):
-    """A block's time courses and its features, over the frames where they overlap."""
-
-    times: Array
-    courses: Array  # (component, frame)
-    names: list[Any]
-    features: Array  # (feature, lag, frame)
-    valid: Array
-
-
-def _pair(fitted: Fitted, stimulus: Stimulus, block: int, lags: Array) -> _Pairing:
-    labels = fitted.labels
-    labels.require_axes("A stimulus correlation")
-    courses = fitted.factors[block][2].T
-    times = labels.times[: courses.shape[1]]
-    if len(times) > 1 and not np.allclose(np.diff(times), 1 / labels.info["sfreq"], rtol=0.02):
-        raise ValueError("The model's times are not evenly spaced, which the surrogates need. Resample them.")
-    names, features, inside, known = stimulus.at_frames(labels, block, times, lags)
-    valid = known & fitted.observed[2][block, : len(times)]
-    if (count := (valid & inside).sum()) < _FEWEST_FRAMES:
-        raise ValueError(
-            f"The features overlap only {count} usable frames of {labels.names[block]}, whose frames run "
-            f"from {times[0]:g} to {times[-1]:g} s. Check sfreq and tmin, or leave the block out with query."
-        )
-    return _Pairing(times[inside], courses[:, inside], names, features[..., inside], valid[inside])
 
 
 def correlate_stimulus(
@@ -111,7 +82,7 @@ def correlate_stimulus(
     check_share("alpha", alpha)
     stimulus = Stimulus(as_table(features) if isinstance(features, str | PathLike) else features, sfreq, tmin)
     blocks = chosen_blocks(fitted.labels, query)
-    pairings = [_pair(fitted, stimulus, block, lags) for block in blocks]
+    pairings = [pair(fitted, stimulus, block, lags) for block in blocks]
     longest = max(len(pairing.times) for pairing in pairings)
     draw = Null.draw(null, n_surrogates, longest, spawn_seeds(rng, 1)[0])
     if 1 / (len(draw) + 1) > alpha:
@@ -119,7 +90,7 @@ def correlate_stimulus(
             f"With {len(draw)} surrogates no p can reach {alpha:g}. Use more, or null='phase' for short data."
         )
 
-    def observed_and_null(pairing: _Pairing) -> tuple[Array, Array]:
+    def observed_and_null(pairing: Pairing) -> tuple[Array, Array]:
         arguments = pairing.courses, pairing.features, pairing.valid
         return correlate(*arguments), null_correlations(*arguments, draw)
 
@@ -201,7 +172,7 @@ def plot_stimulus(
 
     fitted = fitted_of(model)
     (position,) = fitted.pick(component, block)[0].blocks
-    pairing = _pair(fitted, Stimulus(features, sfreq, tmin), position, np.array([lag]))
+    pairing = pair(fitted, Stimulus(features, sfreq, tmin), position, np.array([lag]))
     r = correlate(pairing.courses, pairing.features, pairing.valid)[:, 0, component]
     if feature is not None and feature not in pairing.names:
         raise ValueError(f"There is no feature {feature!r}. Use one of: {listing(pairing.names)}.")
