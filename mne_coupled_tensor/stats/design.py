@@ -108,6 +108,19 @@ def mean_coefficients(labels: Labels, design: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(coefficients, index, design.index)
 
 
+def subject_shares(labels: Labels, blocks: Array) -> Array:
+    """Return (subject, block) coefficients of values whose mean and spread are fit for a one-sample test."""
+    design = pd.DataFrame({"subject": labels.column("subject")[blocks].map(str), "level": 0})
+    shares = mean_coefficients(labels, design)
+    if (shares.to_numpy() >= 0).all():
+        return shares.to_numpy()
+    # What makes up for a missing cell is itself estimated. The jackknife's values carry that error too.
+    others = (design[design["subject"] != subject] for subject in shares.index.get_level_values("subject"))
+    without = pd.DataFrame([mean_coefficients(labels, own).mean() for own in others], columns=design.index)
+    without = without.fillna(0)
+    return np.asarray(shares.mean() + (len(shares) - 1) * (without.mean() - without))
+
+
 def _indicators(codes: Array) -> Array:
     return np.asarray(codes[:, None] == np.unique(codes), float)
 
@@ -134,9 +147,8 @@ def _fair_mixture(counts: Array, levels: Array) -> Array:
     usual = pd.DataFrame(counts).groupby(levels).mean()
     families = connected_components(usual.to_numpy() @ usual.to_numpy().T > 0)[1]
     least = usual.groupby(families).transform("min").to_numpy()
-    if families.max() > 0:
-        # A level with no cell in common with another, as in two sets of conditions, keeps what most have.
-        is_alone = np.bincount(families)[families] == 1
-        least = np.where(is_alone[:, None], usual.round(), least)
+    # A level that shares no cell with another keeps its own: in full, if half of its units have them.
+    is_alone = np.bincount(families)[families] == 1
+    least = np.where(is_alone[:, None], np.maximum(usual, np.minimum(2 * usual, 1)), least)
     shares = np.where(least.any(1, keepdims=True), least, usual.groupby(families).transform("mean"))
     return np.asarray(shares / shares.sum(1, keepdims=True))[levels]

@@ -7,7 +7,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from scipy import linalg, optimize, stats
 
 from ..utils.types import Array
@@ -47,9 +46,15 @@ class Estimate(NamedTuple):
         return {"estimate": self.value, "se": self.se, **interval, "t": t, "df": self.df, "p": p}
 
 
+def _subject_sums(values: Array, subjects: Array) -> Array:
+    sums = np.zeros((subjects.max() + 1, values.shape[1]))
+    np.add.at(sums, subjects, values)
+    return sums
+
+
 def subject_means(values: Array, subjects: Array) -> Array:
     """Replace each row by the mean of its subject's rows."""
-    return pd.DataFrame(values).groupby(subjects).transform("mean").to_numpy()
+    return np.asarray(_subject_sums(values, subjects) / np.bincount(subjects)[:, None])[subjects]
 
 
 def is_between(terms: Array, subjects: Array) -> Array:
@@ -137,7 +142,7 @@ class LinearFit:
     def _intercepts(self) -> tuple[Array, Array]:
         """Each subject's whitened intercept: its relative variance, and its unit vector on the basis."""
         variances = self.counts / _inflation(self.counts, self.correlation)
-        sums = pd.DataFrame(self.basis).groupby(self.subjects).sum().to_numpy()
+        sums = _subject_sums(self.basis, self.subjects)
         return variances / variances.max(), sums / np.sqrt(self.counts)[:, None]
 
     @cached_property
@@ -161,14 +166,16 @@ class LinearFit:
         return np.asarray(1 / np.einsum("iq,ij,jq->q", gradients, inverse, gradients))
 
     @cached_property
-    def rows_of_subjects(self) -> list[tuple[Array, Array]]:
-        """Each subject's rows, and its part of the basis, enlarged by what the fit takes from its errors."""
-        parts = []
-        for rows in pd.Series(self.subjects).groupby(self.subjects).indices.values():
+    def enlarged_basis(self) -> Array:
+        """The basis, with each subject's rows enlarged by what the fit takes from its errors."""
+        enlarged, order = np.empty_like(self.basis), np.argsort(self.subjects, kind="stable")
+        for count in np.unique(self.counts):
+            rows = order[self.counts[self.subjects[order]] == count].reshape(-1, count)
             own = self.basis[rows]
-            sizes, vectors = np.linalg.eigh(np.eye(len(own)) - own @ own.T)
-            parts.append((rows, vectors / np.sqrt(np.where(sizes > 1e-10, sizes, np.inf)) @ vectors.T @ own))
-        return parts
+            sizes, vectors = np.linalg.eigh(np.eye(count) - own @ own.mT)
+            roots = np.sqrt(np.where(sizes > 1e-10, sizes, np.inf))
+            enlarged[rows] = vectors / roots[:, None] @ vectors.mT @ own
+        return enlarged
 
     def rounding_of(self, directions: Array) -> float:
         """Return how far rounding of the values can move an effect."""
@@ -179,10 +186,14 @@ class _Spread:
     """Errors from how far the subjects disagree about orthonormal effects (CR2; Bell and McCaffrey 2002)."""
 
     def __init__(self, fit: LinearFit, directions: Array) -> None:
-        influences = [(rows, part @ directions) for rows, part in fit.rows_of_subjects]
-        self.scores = np.array([fit.residuals[rows] @ own for rows, own in influences])  # (subject, effect)
-        self.sizes = np.array([own.T @ own for _, own in influences])
-        self.overlaps = np.array([own.T @ fit.basis[rows] for rows, own in influences])
+        influences = fit.enlarged_basis @ directions
+
+        def products(columns: Array) -> Array:
+            """Return (subject, effect, column) sums over each subject's rows."""
+            return np.stack([_subject_sums(own[:, None] * columns, fit.subjects) for own in influences.T], 1)
+
+        self.scores = products(fit.residuals[:, None])[..., 0]
+        self.sizes, self.overlaps = products(influences), products(fit.basis)
         self.expected = self.sizes - self.overlaps @ self.overlaps.mT
         self.note = ""
         # The fit leaves no residual to a subject who is alone in a level, whose error would be overlooked.

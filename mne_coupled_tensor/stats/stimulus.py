@@ -9,14 +9,16 @@ import numpy as np
 import pandas as pd
 
 from ..model.estimator import CoupledNCPD, fitted_of
+from ..model.fitted import Fitted
 from ..utils.checks import check_count, check_option, check_share, listing, spawn_seeds
 from ..utils.log import progress, warn
 from ..utils.types import Array, Rng
-from .design import chosen_blocks
+from .correlations import CorrelationTest
+from .design import chosen_blocks, subject_shares
 from .features import Stimulus, as_table
 from .frames import Pairing, pair
-from .surrogates import Null, correlate, null_correlations
-from .weights import testable_weights
+from .surrogates import Null, correlate
+from .weights import log_notes, testable_weights
 
 
 def correlate_stimulus(
@@ -36,8 +38,9 @@ def correlate_stimulus(
 ) -> pd.DataFrame:
     """Correlate the components' time courses with the features of a stimulus.
 
-    The features are low-passed and brought to the frames' times. Only frames that both cover count, and
-    masked frames do not. The test is two-sided, against surrogates with the features' own autocorrelation.
+    The features are low-passed and brought to the frames' times. Only frames that both cover count;
+    masked frames and those that the recording's ends affect do not. The test is two-sided, against
+    surrogates with the features' own autocorrelation.
 
     Parameters
     ----------
@@ -54,12 +57,14 @@ def correlate_stimulus(
         Delays of the EEG behind the stimulus to try, in seconds. The strongest is reported.
     query : str | None
         Use only these blocks.
-    level : "block" | "group"
-        Test each block, or the mean Fisher z over the subjects for each common component.
+    level : "block" | "group" | "population"
+        Test each block, or the mean Fisher z over the subjects for each common component. ``"group"`` is
+        about the subjects at hand, one of whom can carry it. ``"population"`` generalises: the mean must
+        also stand out when the subjects' signs are flipped, and p is the larger of the two tests'.
     null : "shift" | "phase"
         Shift the features circularly, or randomise their phases.
     n_surrogates : int
-        The number of surrogates. There are no more shifts than frames.
+        The number of surrogates, and of sign flips. There are no more shifts than frames.
     correction : "max" | None
         ``"max"`` holds the error rate over a block's components, features and lags, by the largest
         correlation in each surrogate. ``None``, with ``null="phase"``, is the threshold of the source papers.
@@ -72,10 +77,22 @@ def correlate_stimulus(
     -------
     pandas.DataFrame
         A row for each ``block`` (with its ``subject`` and ``condition``), ``component`` and ``feature``:
-        ``lag``, ``r``, ``p`` (over the lags), ``p_corrected`` and ``significant``. The group has no blocks.
+        ``lag``, ``r``, ``p`` (over the lags), ``p_corrected``, ``significant``, and a ``note`` with the
+        reason for any NaN. A test over subjects has no blocks; ``"population"`` adds the ``t`` and ``df`` of
+        the subjects' Fisher z, and the 95 % interval of r, ``ci_low`` to ``ci_high``.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> study = mct.datasets.simulate_ongoing_study(n_subjects=6, duration=30, rng=0)
+    >>> tensors = mct.compute_tensors(study.recordings, [6, 10, 20], method="stft", verbose=False)
+    >>> model = mct.CoupledNCPD(2, rng=0, verbose=False).fit(tensors)
+    >>> table = mct.correlate_stimulus(model, study.features, sfreq=4, level="population", rng=0)
+    >>> table["df"].unique().tolist()
+    [5.0]
     """
     fitted, lags = fitted_of(model), np.array(lags, float, ndmin=1)
-    check_option("level", level, ("block", "group"))
+    check_option("level", level, ("block", "group", "population"))
     check_option("null", null, ("shift", "phase"))
     check_option("correction", correction, ("max", None))
     check_count("n_surrogates", n_surrogates)
@@ -83,52 +100,58 @@ def correlate_stimulus(
     stimulus = Stimulus(as_table(features) if isinstance(features, str | PathLike) else features, sfreq, tmin)
     blocks = chosen_blocks(fitted.labels, query)
     pairings = [pair(fitted, stimulus, block, lags) for block in blocks]
-    longest = max(len(pairing.times) for pairing in pairings)
-    draw = Null.draw(null, n_surrogates, longest, spawn_seeds(rng, 1)[0])
-    if 1 / (len(draw) + 1) > alpha:
-        warn(
-            f"With {len(draw)} surrogates no p can reach {alpha:g}. Use more, or null='phase' for short data."
-        )
-
-    def observed_and_null(pairing: Pairing) -> tuple[Array, Array]:
-        arguments = pairing.courses, pairing.features, pairing.valid
-        return correlate(*arguments), null_correlations(*arguments, draw)
-
-    results = map(observed_and_null, progress(pairings, "Correlating"))
+    seeds = spawn_seeds(rng, 2)
+    draw = Null.draw(null, n_surrogates, max(len(pairing.times) for pairing in pairings), seeds[0])
+    _warn_of_few_surrogates(draw, pairings, level, alpha)
+    test = CorrelationTest(draw, lags, correction)
     if level == "block":
-        tables = [
-            _test(*result, pairing.names, lags, correction) for result, pairing in zip(results, pairings)
-        ]
+        tables = [test.of_block(pairing) for pairing in progress(pairings, "Correlating")]
         table = pd.concat(tables, keys=blocks, names=["block"]).reset_index(0).reset_index(drop=True)
         for position, name in enumerate(("subject", "condition"), 1):
             table.insert(position, name, fitted.labels.column(name)[table["block"]].to_numpy())
     else:
-        if any(pairing.names != pairings[0].names for pairing in pairings):
-            raise ValueError("A group test needs the same feature names for everyone. Rename their columns.")
-        components = testable_weights(fitted, blocks).columns
-        subjects = fitted.labels.column("subject")[blocks]
-        shares = 1 / subjects.map(subjects.value_counts()).to_numpy(float) / subjects.nunique()
-        totals: list[Any] = [0, 0]
-        for share, result in zip(shares, results):
-            totals = [z + share * np.arctanh(0.999999 * r[..., components]) for z, r in zip(totals, result)]
-        table = _test(np.tanh(totals[0]), np.tanh(totals[1]), pairings[0].names, lags, correction)
-        table["component"] = components[table["component"]]
-    return table.assign(significant=table["p_corrected"] <= alpha)
+        shares = subject_shares(fitted.labels, blocks)
+        signs = _signs(len(shares), n_surrogates, seeds[1], alpha) if level == "population" else None
+        table = test.of_group(pairings, _components(fitted, blocks, level), shares, signs)
+    table.insert(table.columns.get_loc("note"), "significant", table["p_corrected"] <= alpha)
+    table.attrs = {"level": level, "null": null, "correction": correction, "alpha": alpha}
+    log_notes(table)
+    return table
 
 
-def _test(
-    observed: Array, null: Array, names: list[Any], lags: Array, correction: str | None
-) -> pd.DataFrame:
-    """Test (feature, lag, component) correlations against those of the surrogates."""
-    best = np.abs(observed).argmax(1)
-    r = np.take_along_axis(observed, best[:, None], 1)[:, 0]
-    # The surrogates are in single precision, and one that equals the data must count.
-    sizes, reached = np.abs(null).max(2), np.abs(r) - 1e-6
-    p = (1 + (sizes >= reached).sum(0)) / (1 + len(null))
-    largest = (1 + (sizes.max((1, 2), keepdims=True) >= reached).sum(0)) / (1 + len(null))
-    table = pd.DataFrame(product(range(r.shape[1]), names), columns=["component", "feature"])
-    columns = {"lag": lags[best], "r": r, "p": p, "p_corrected": largest if correction else p}
-    return table.assign(**{name: values.T.ravel() for name, values in columns.items()})
+def _warn_of_few_surrogates(draw: Null, pairings: list[Pairing], level: str, alpha: float) -> None:
+    count = len(draw)
+    if level == "block" and draw.shifts is not None:
+        count = min(count, *(len(pairing.times) - 1 for pairing in pairings))
+    if 1 / (count + 1) > alpha:
+        warn(f"With {count} surrogates no p can reach {alpha:g}. Use more, or null='phase' for short data.")
+
+
+def _components(fitted: Fitted, blocks: Array, level: str) -> list[int]:
+    """Return the components that a test over these blocks can take."""
+    components = list(testable_weights(fitted, blocks).columns)
+    if level == "group":
+        return components
+    own = [component for component in components if 2 not in fitted.ties.modes_of(component, list(blocks))]
+    if not own:
+        raise ValueError(
+            "level='population' needs each subject's own time courses, but these blocks share theirs. Leave "
+            f"time uncoupled, as with n_common=({len(components)}, {len(components)}, 0)."
+        )
+    return own
+
+
+def _signs(n_subjects: int, count: int, seed: int, alpha: float) -> Array:
+    """Return (flip, subject) signs: all that differ from the data, if there are few."""
+    if n_subjects < 2:
+        raise ValueError("level='population' needs several subjects, but there is one. Use level='block'.")
+    if 2 ** (n_subjects - 1) > count:
+        return np.random.default_rng(seed).choice([-1, 1], (count, n_subjects))
+    if 2 ** (1 - n_subjects) > alpha:
+        warn(
+            f"With {n_subjects} subjects no p can reach {alpha:g}. level='group' tests the subjects at hand."
+        )
+    return np.array([(1, *signs) for signs in product((1, -1), repeat=n_subjects - 1)][1:])
 
 
 def plot_stimulus(

@@ -16,7 +16,7 @@ from ..utils.log import warn
 from ..utils.types import Array
 from .design import cell_codes, chosen_blocks, spelled
 from .formula import Formula, refusal
-from .linear import LinearFit, is_between
+from .linear import LinearFit, is_between, subject_means
 from .nuisance import interaction, warn_of_trial_counts
 from .weights import testable_weights, unit_means
 
@@ -43,9 +43,7 @@ class Terms:
         formula = Formula.read(text, labels.metadata.columns, transform)
         metadata = _complete_blocks(labels, formula, query)
         info, values, levels = _evaluate(formula, metadata)
-        design = pd.DataFrame({"subject": metadata["subject"].map(str)})
-        design["level"] = _codes([values[code] for code in levels], len(design))
-        design["row"] = _codes(list(values.values()), len(design))
+        design = _design(metadata["subject"].map(str), values, levels)
         weights = testable_weights(fitted, design.index.to_numpy())
         means = unit_means(labels, design, weights, formula.transform)
         first = np.unique(design["row"], return_index=True)[1][means.index.get_level_values("row")]
@@ -181,6 +179,19 @@ def _check_values(formula: Formula, code: str, values: Array, subjects: pd.Serie
         raise refusal(formula.text, f"{code} is not finite for {whose}. Leave them out with query")
     if (values == values[0]).all():
         raise refusal(formula.text, f"{code} is the same in all these blocks. Leave it out")
+
+
+def _design(subjects: pd.Series, values: dict[str, Array], levels: dict[str, Array]) -> pd.DataFrame:
+    """Return the blocks' design. Its levels are the factors' cells, and the halves of each covariate."""
+    sides = []
+    for code, own in values.items():
+        if code in levels:
+            sides.append(own)
+        else:
+            means = subject_means(own.reshape(len(own), -1), pd.factorize(subjects)[0])
+            sides.append(means > np.median(means, 0))
+    rows = _codes(list(values.values()), len(subjects))
+    return pd.DataFrame({"subject": subjects, "level": _codes(sides, len(subjects)), "row": rows})
 
 
 def _codes(variables: Sequence[Array], n_blocks: int) -> Array:

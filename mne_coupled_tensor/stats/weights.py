@@ -88,8 +88,8 @@ def corrected(p: Array, correction: str | None) -> Array:
 
 
 def log_notes(table: pd.DataFrame) -> None:
-    """Say why some of a table's tests have no result."""
+    """Log a table's notes, such as why a test has no result."""
     components = table["component"] if "component" in table else table.index.get_level_values("component")
     for note, own in pd.Series(np.asarray(components)).groupby(table["note"].to_numpy()):
         if note:
-            logger.warning(f"Some tests of components {listing(own.unique())} are NaN. {note}")
+            logger.warning(f"Note on components {listing(own.unique())}: {note}")
