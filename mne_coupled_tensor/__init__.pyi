@@ -16,6 +16,7 @@ from .stats.regression import fit_weights
 from .stats.stimulus import correlate_stimulus, plot_stimulus
 from .tensors.compute import compute_tensors
 from .tensors.group import GroupTensors, read_tensors
+from .tensors.inspection import inspect_study
 
 __version__: str
 
@@ -39,6 +40,7 @@ __all__ = [
     "factor_match_score",
     "fit_score",
     "fit_weights",
+    "inspect_study",
     "lra_concpd_apg",
     "make_report",
     "marginal_means",

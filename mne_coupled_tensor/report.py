@@ -69,6 +69,8 @@ def make_report(
             mne.Report(title=escape(title)) if report is None else report, None if report is None else title
         )
         page.html("Study", facts_table(fitted.labels.describe()) + _table(_subjects(fitted), "Blocks"))
+        if caveats := fitted.labels.all_caveats:
+            page.html("Caveats", f"<ul>{''.join(f'<li>{escape(caveat)}</li>' for caveat in caveats)}</ul>")
         if order is not None:
             page.figure(
                 "Number of components", order.plot(show=False), f"Recommended: {order.best}.", order.table

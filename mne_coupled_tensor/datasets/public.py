@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any
 
 import mne
-import numpy as np
 import pandas as pd
 import pooch
-from scipy.io import loadmat
 
 from ..io.participants import read_participants
+from ..recordings.cohorts import averages_in
 from ..utils.types import FilePath
 
 ODDBALL_URL = "https://raw.githubusercontent.com/FlorianScharf/PCA_Tutorial/da3a150e5442f84ea548a3183c0edc0464a4463b/data/"
@@ -87,12 +86,8 @@ def fetch_oddball(
         group = {"ad": "adult", "ch": "child"}[name[:2]]
         condition = {"sta": "standard", "nov": "novel"}[name[3:6]]
         averages = mne.read_epochs_eeglab(file, eog=["IO1", "LO1", "LO2"], verbose="error")
-        content = loadmat(file, squeeze_me=True, struct_as_record=False)
-        events = content["EEG"].event if "EEG" in content else content["event"]
-        for number, (values, event) in enumerate(zip(averages.get_data(), np.ravel(events), strict=True), 1):
-            evoked = mne.EvokedArray(
-                values, averages.info, averages.tmin, condition, int(event.trials), verbose="error"
-            )
+        for number, evoked in enumerate(averages_in(averages)[0], 1):
+            evoked.comment = condition
             recordings.setdefault(f"{group}-{number:02d}", {})[condition] = evoked
     groups = [subject.split("-")[0] for subject in recordings]
     return recordings, pd.DataFrame({"subject": list(recordings), "group": groups})

@@ -9,7 +9,7 @@ import charset_normalizer
 from ..utils.log import warn
 
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "mac_roman", "cp932", "gb18030", "cp949"]
-_SIGNS = "°µ€£§±×²³–—‘’“”„«»…\xa0"
+_LONE_SIGN = re.compile(r"(?<![^\x00-\x7f])[°µ€§±×²–—‘’“”„«»…\xa0](?![^\x00-\x7f])")
 _FOREIGN_WORD = re.compile(r"[A-Za-z]*[^\x00-\x7f][^\x00-@\[-`{-\x7f]*")
 
 
@@ -42,9 +42,7 @@ def _sensible_readings(content: bytes) -> dict[str, str]:
     for page in _CODE_PAGES:
         with suppress(UnicodeDecodeError):
             text = content.decode(page)
-            words = _FOREIGN_WORD.findall(
-                re.sub(f"(?<![^\\x00-\\x7f])[{_SIGNS}](?![^\\x00-\\x7f])", " ", text)
-            )
+            words = _FOREIGN_WORD.findall(_LONE_SIGN.sub(" ", text))
             if all(map(_is_word, set(words))):
                 readings[page] = text
     return readings

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from os import PathLike
 
+import numpy as np
 import pandas as pd
 
 from ..utils.checks import listing
@@ -74,20 +75,42 @@ def _id_column(table: pd.DataFrame, subjects: Collection[str]) -> str:
 
 
 def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
-    """Add each block's row of the table. A table with repeated ids may give a row to each condition."""
+    """Add each block's row of the table. With repeated ids, it may have one for each condition or session."""
+    keys = [name for name in ("condition", "session", "task") if name in table and name in blocks]
+    if (blocks["condition"] == POOLED).all():
+        keys = [name for name in keys if name != "condition"]
+    keys = keys if table.index.has_duplicates else []
+    joined = table.iloc[_rows_of(blocks, table, keys)].drop(columns=keys).reset_index(drop=True)
+    blocks = blocks.reset_index(drop=True)
+    replaceable = {"nave"} | ({"condition"} if (blocks["condition"] == POOLED).all() else set())
+    for name in joined.columns:
+        if name in {"subject", "condition"} - replaceable:
+            logger.info(f"The participants table's column {name!r} is called '{name}_table' in the metadata.")
+            blocks[f"{name}_table"] = joined[name]
+            continue
+        if name in blocks and name not in replaceable:
+            logger.info(f"The {name} that the files give is called '{name}_file' in the metadata.")
+            blocks[f"{name}_file"] = blocks[name]
+        blocks[name] = joined[name]
+    return blocks
+
+
+def _level(value: object, column: str) -> str:
+    return id_key(str(value).removeprefix("ses-")) if column == "session" else str(value)
+
+
+def _rows_of(blocks: pd.DataFrame, table: pd.DataFrame, columns: list[str]) -> list[int]:
     ids, keys = table.index.to_numpy(), table.index.map(id_key).to_numpy()
-    by_condition = (
-        "condition" in table and (blocks["condition"] != POOLED).any() and table.index.has_duplicates
-    )
+    levels = {name: np.array([_level(value, name) for value in table[name]], object) for name in columns}
     rows, absent, ambiguous, owners = [], [], [], {}
-    for subject, condition in zip(blocks["subject"], blocks["condition"]):
+    for subject, *values in blocks[["subject", *columns]].to_numpy():
         matches = keys == id_key(subject)
         if len({id_key(other) for other in ids[matches]}) < len(set(ids[matches])) and subject in ids:
             # Differently spelled ids are different people only if the recordings tell them apart too.
             matches = ids == subject if set(ids[matches]) <= set(blocks["subject"]) else matches
-        if by_condition:
-            matches &= (table["condition"].map(str) == condition).to_numpy()
-        name = f"{subject} ({condition})" if by_condition else subject
+        for column, value in zip(columns, values):
+            matches &= levels[column] == _level(value, column)
+        name = f"{subject} ({listing(values)})" if columns else subject
         if not matches.any():
             absent.append(name)
         elif matches.sum() > 1:
@@ -106,13 +129,4 @@ def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame
             f"In the participants table, {found}. Its ids are {listing(ids, 5)}. Give each subject exactly "
             "one row, or leave the subject out."
         )
-    joined, blocks = table.iloc[rows].reset_index(drop=True), blocks.reset_index(drop=True)
-    if by_condition:
-        del joined["condition"]
-    replaceable = {"nave"} | ({"condition"} if (blocks["condition"] == POOLED).all() else set())
-    for name in joined.columns:
-        own = f"{name}_table" if name in ("subject", "condition") and name not in replaceable else name
-        if own != name:
-            logger.info(f"The participants table's column {name!r} is called {own!r} in the metadata.")
-        blocks[own] = joined[name]
-    return blocks
+    return rows

@@ -98,7 +98,8 @@ class Study:
                 )
         metadata = pd.concat([part.metadata for part in parts], ignore_index=True)
         annotations = [own for part in parts for own in part._labels.annotations]
-        labels = replace(first._labels, metadata=metadata, annotations=annotations)
+        caveats = [own for part in parts for own in part._labels.caveats]
+        labels = replace(first._labels, metadata=metadata, annotations=annotations, caveats=caveats)
         return cls([block for part in parts for block in part._blocks], labels)
 
     @property

@@ -75,6 +75,11 @@ class Results:
         self._fitted.labels.metadata = complete_metadata(metadata, len(self.factors_))
 
     @property
+    def caveats_(self) -> list[str]:
+        """What was warned of when the tensors were computed."""
+        return self._fitted.labels.all_caveats
+
+    @property
     def info_(self) -> Any:
         """The channels, or None for plain arrays."""
         return self._fitted.labels.info

@@ -3,13 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 from mne.io.constants import FIFF
 
 from ..utils.checks import listing
+
+Picks: TypeAlias = str | int | slice | Sequence[str] | Sequence[int] | np.ndarray | None
 
 KINDS = {*mne.io.get_channel_type_constants(), "meg", "fnirs", "data", "all"}
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
@@ -31,7 +33,8 @@ def channel_keys(names: Sequence[str], types: Sequence[str]) -> list[str]:
         if part and kind in ("eeg", "csd"):
             site, end = part[1].rstrip("."), part[2]
             is_bipolar = end is not None and (end not in references or {site, end} <= _EARS)
-            name = f"{site}-{end}" if is_bipolar else _OLD_NAMES.get(site, site)
+            site = _OLD_NAMES.get(site, site)
+            name = f"{site}-{_OLD_NAMES.get(end, end)}" if is_bipolar else site
         elif kind in ("mag", "grad"):
             name = re.sub(r"-\d+$", "", name) if re.match(r"M[LRZ]", name) else name  # CTF's serial number
         keys.append(name)
@@ -57,7 +60,7 @@ def bare_info(channels: Sequence[dict[str, Any]], sfreq: float, like: mne.Info) 
     return mne.Info({**blank, "chs": chs, "dig": dig, "dev_head_t": like["dev_head_t"]})
 
 
-def pick(info: mne.Info, picks: Any) -> list[int]:
+def pick(info: mne.Info, picks: Picks) -> list[int]:
     """Pick as MNE does, but keep bad channels, and accept any spelling of a name."""
     types = info.get_channel_types()
     items = [picks] if isinstance(picks, str) else picks
@@ -78,4 +81,6 @@ def pick(info: mne.Info, picks: Any) -> list[int]:
     except ValueError:
         return []
     chosen = [info.ch_names.index(name) for name in names]
-    return [n for n in chosen if types[n] != "ref_meg" or "ref_meg" in np.atleast_1d(items).tolist()]
+    return [
+        n for n in chosen if types[n] != "ref_meg" or "ref_meg" in np.array(items, object).ravel().tolist()
+    ]

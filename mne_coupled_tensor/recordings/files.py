@@ -1,189 +1,154 @@
-"""Recordings in files: reading whatever MNE reads, and finding out whose they are."""
+"""A study's files: finding them, and counting each recording once."""
 
+import os
 import re
-import warnings
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from glob import glob
 from pathlib import Path
-from typing import Any
 
 import mne
 
-from ..io.participants import POOLED, id_key
 from ..utils.checks import listing
+from ..utils.log import warn
+from ..utils.types import FilePath
+
+FOLDER_FORMATS = ".ds", ".mff", ".mefd"
+DATATYPES = "eeg", "meg", "ieeg"
+# Where a recording comes in several formats, the first of these is read.
+FORMATS = ".fif", ".vhdr", ".set", ".bdf", ".edf", ".cdt", ".con", ".sqd", *FOLDER_FORMATS, ".nwb"
+RUN = re.compile(r"(?:^|[-_ ])run[-_]?(\d+)(?=[-_ .]|$)", re.IGNORECASE)
 
 _ENDING = re.compile(r"([-_](epo|ave|raw|raw_sss|raw_tsss|tfr|eeg|meg|ieeg))*(\.\w+)?(\.gz)?$", re.IGNORECASE)
-_FORMALITIES = (
-    "This filename|Did not find any|Unable to map|The unit for channel|Participants file|Not setting"
-)
-_BIDS_VARIANTS = {"session": "ses", "acquisition": "acq", "processing": "proc", "recording": "rec"}
-_BIDS_FORMATS = ".vhdr", ".edf", ".bdf", ".set", ".fif", ".ds", ".con", ".sqd", ".mefd", ".nwb", ".cdt"
+_SPLIT = re.compile(r"_split-(\d+)")
+_CONTINUATION = re.compile(r"(.+)-(\d+)(\.fif(?:\.gz)?)")
+_HEADERS = {
+    ".fdt": ".set",
+    ".vmrk": ".vhdr",
+    ".eeg": ".vhdr",
+    ".dat": ".vhdr",
+    ".seg": ".vhdr",
+    ".avg": ".vhdr",
+}
+_SIDECARS = ".json", ".tsv", ".csv", ".xlsx", ".lock"
 
 
-@contextmanager
-def _without_formalities() -> Iterator[None]:
-    """Hide the readers' warnings about names and sidecar files, and leave those about the data."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", _FORMALITIES)
-        yield
+@dataclass(frozen=True)
+class File:
+    """An absolute path, and what BIDS says that its name and place mean."""
+
+    path: Path
+
+    @cached_property
+    def stem(self) -> str:
+        """The name without its extension, and without MNE's or BIDS's ending."""
+        return _ENDING.sub("", self.path.name, count=1) or self.path.stem
+
+    @cached_property
+    def entities(self) -> dict[str, str]:
+        """The name's entities by their short names, with ``datatype``, ``suffix`` and ``extension``."""
+        found = dict(re.findall(r"(?:^|_)([a-z]+)-([a-zA-Z0-9+]+)(?=_|$)", self.stem))
+        suffix, _, extension = self.path.name.removeprefix(self.stem).lstrip("-_").partition(".")
+        found |= {"suffix": suffix, "extension": f".{extension.lower()}"}
+        datatype = next((name for name in (self.path.parent.name, suffix) if name in DATATYPES), "")
+        return {key: value for key, value in (found | {"datatype": datatype}).items() if value}
+
+    @cached_property
+    def root(self) -> Path | None:
+        """The BIDS dataset that the file lies in."""
+        folder = self.path.parent
+        in_datatype = folder.name in DATATYPES
+        folder = folder.parent if in_datatype else folder
+        folder = folder.parent if folder.name.startswith("ses-") else folder
+        if folder.name != f"sub-{self.entities.get('sub')}":
+            return None
+        return folder.parent if in_datatype or (folder.parent / "dataset_description.json").exists() else None
+
+    @property
+    def position(self) -> tuple[int, ...]:
+        """Its run and its split, for sorting."""
+        return tuple(int(found[1]) if (found := part.search(self.stem)) else 0 for part in (RUN, _SPLIT))
+
+    def without(self, *, run: bool = False) -> "File":
+        """Return the file that would hold all splits, and perhaps all runs."""
+        name = _SPLIT.sub("", self.path.name)
+        shorter = RUN.sub("", name) if run else name
+        return File(self.path.with_name(name if shorter.startswith((".", "_", "-")) else shorter))
 
 
-def read_recording(path: Path) -> Any:
-    """Read Raw, Epochs, a list of Evoked or a TFR, going by the file's content rather than its name."""
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist. Check the path.")
-    name = path.name.lower()
-    readers: list[Any] = [mne.io.read_raw]
-    if name.endswith((".fif", ".fif.gz")):
-        readers += [partial(mne.read_epochs, preload=False), mne.read_evokeds]
-        if re.search(r"[-_]ave\.", name):  # A failed attempt reads all of a compressed file.
-            readers.reverse()
-    elif name.endswith(".set"):
-        readers += [mne.read_epochs_eeglab]
-    elif name.endswith((".h5", ".hdf5")):
-        readers = [mne.time_frequency.read_tfrs]
-    errors = []
-    for reader in readers:
-        try:
-            with _without_formalities():
-                recording = reader(path)
-            if isinstance(recording, mne.io.BaseRaw):
-                recording.get_data([0], recording.n_times - 1)  # The header of a truncated file still opens.
-        except Exception as error:  # MNE's readers raise all kinds on a foreign or damaged file.
-            errors.append(error)
-        else:
-            if not (isinstance(recording, list) and not recording):
-                return recording
-    cause = " ".join(str(errors[0]).split())[:300] or type(errors[0]).__name__
-    raise ValueError(
-        f"MNE cannot read {path} as Raw, Epochs or Evoked ({cause}). If it is truncated or damaged, "
-        "replace it or leave it out."
-    ) from errors[0]
+def absolute(path: FilePath) -> Path:
+    """Anchor a path now, since a worker may stand in another folder. Links stay, as their names count."""
+    return Path(os.path.normpath(Path(path).expanduser().absolute()))
 
 
-def expand(pattern: str) -> list[Path]:
+def expand(pattern: FilePath) -> list[Path]:
     """Return the files that a pattern with wildcards matches, or else the path as it is."""
     path = Path(pattern).expanduser()
-    names = [] if path.exists() else sorted(glob(str(path)))  # noqa: PTH207
-    if not names and "*" in pattern:
+    names = [] if os.path.lexists(path) else sorted(glob(str(path), recursive=True))  # noqa: PTH207
+    if not names and "*" in str(pattern):
         raise FileNotFoundError(f"No file matches {pattern}. Check the path.")
-    return [Path(name).absolute() for name in names or [str(path)]]
+    return [absolute(name) for name in names or [str(path)]]
 
 
-def file_stem(path: Path) -> str:
-    """Return a file's name without its extension and MNE's or BIDS's ending."""
-    return _ENDING.sub("", path.name, count=1) or path.stem
+def recordings_among(paths: Iterable[Path]) -> list[File]:
+    """Return the file to open for each recording: no sidecar, no companion and no later part."""
+    paths = list(dict.fromkeys(map(_header, paths)))
+    paths = [path for path in paths if path.suffix.lower() not in _SIDECARS] or paths
+    listed = set(paths)
+    return [File(path) for path in paths if not _continues(path, listed)]
 
 
-def subject_candidates(path: Path) -> list[str]:
-    """List the ids that a path might carry, the longest part of the name first and the folder last."""
-    stem = file_stem(path)
-    ends = [match.start() for match in re.finditer(r"[-_ .]", stem)]
-    return [stem, *(stem[:end] for end in reversed(ends)), path.resolve().parent.name]
+def _header(path: Path) -> Path:
+    extension = _HEADERS.get(path.suffix.lower())
+    return path.with_suffix(extension) if extension and path.with_suffix(extension).exists() else path
 
 
-def _folders_are_subjects(paths: Sequence[Path]) -> bool:
-    """Tell ``s01/rest.fif`` from ``rest/s01.fif``, by which part is numbered."""
-    stems, folders = set(map(file_stem, paths)), {path.parent.name for path in paths}
-    in_stems, in_folders = (all(re.search(r"\d", name) for name in names) for names in (stems, folders))
-    if in_stems == in_folders and len(stems) > 1 and len(folders) > 1:
-        raise ValueError(
-            f"Cannot tell whether the subjects are the folders ({listing(sorted(folders), 3)}) or the files "
-            f"({listing(sorted(stems), 3)}). Pass a participants table, or a dict by subject and condition."
-        )
-    return len(stems) == 1 or (in_folders and len(folders) > 1)
-
-
-def name_files(paths: Sequence[Path], known: Collection[str]) -> dict[str, Any]:
-    """Sort files by subject: the ``sub-`` label, else a known id that starts the name, else the name.
-
-    Where a subject has several files, what tells their names apart becomes the condition.
-    """
-    keys, n_alike = set(map(id_key, known)), Counter(map(file_stem, paths))
-    files = defaultdict(list)
-    for path in paths:
-        stem, candidates = file_stem(path), subject_candidates(path)
-        label = re.search(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+", stem)
-        listed = next((name for name in candidates if id_key(name) in keys), None)
-        subject = (
-            label[0]
-            if label
-            else listed or (candidates[-1] if n_alike[stem] > 1 and _folders_are_subjects(paths) else stem)
-        )
-        rest = stem.replace(subject, "", 1).strip("-_ .") or path.resolve().parent.name
-        files[subject].append((rest.split("_"), path))
-    if all(len(own) == 1 for own in files.values()):
-        return {subject: own[0][1] for subject, own in files.items()}
-    everywhere = set.intersection(*(set(words) for own in files.values() for words, _ in own))
-    named = {}
-    for subject, own in files.items():
-        conditions = [
-            "_".join(w.removeprefix("task-") for w in words if w not in everywhere) for words, _ in own
-        ]
-        if len(set(conditions)) < len(own):
-            raise ValueError(
-                f"The files {listing(path for _, path in own)} all seem to be the same recording of "
-                f"{subject}. Leave the doubles out, or pass a dict that names each subject and condition."
+def _continues(path: Path, listed: set[Path]) -> bool:
+    """Tell whether MNE will read this part of a split FIF file along with an earlier one."""
+    if ".fif" not in path.suffixes:
+        return False
+    if found := _CONTINUATION.fullmatch(path.name):
+        earlier = "" if int(found[2]) == 1 else f"-{int(found[2]) - 1}"
+        previous = path.with_name(found[1] + earlier + found[3])
+    elif (found := _SPLIT.search(path.name)) and int(found[1]) > 1:
+        previous = path.with_name(_SPLIT.sub(f"_split-{int(found[1]) - 1:0{len(found[1])}}", path.name))
+        if previous not in listed:
+            warn(
+                f"{path.name} is a later part of a split file, and the part before it is not among the files."
             )
-        named[subject] = {condition or POOLED: path for condition, (_, path) in zip(conditions, own)}
-    return named
+    else:
+        return False
+    return previous in listed and _refers_to(previous, path)
 
 
-def find_bids(root: Path) -> dict[str, dict[str, Any]]:
-    """Return a loader for each subject and task (and session or acquisition, if it has several)."""
-    if not any(path.is_dir() for path in root.glob("sub-*")):
-        raise ValueError(f"{root} is not a BIDS root, as it has no sub-* folder. Pass the files themselves.")
+def _refers_to(previous: Path, path: Path) -> bool:
+    if not previous.is_file():
+        return True  # Reading it will say what is wrong.
+    with previous.open("rb") as file:
+        file.seek(max(previous.stat().st_size - 2**16, 0))
+        if path.name.encode() in file.read():
+            return True
     try:
-        import mne_bids
-    except ImportError as error:
-        raise ImportError("Reading BIDS needs MNE-BIDS: pip install 'mne-coupled-tensor[bids]'") from error
-
-    kinds = ["eeg", "meg", "ieeg"]
-    found = mne_bids.find_matching_paths(
-        root.resolve(), suffixes=kinds, extensions=_BIDS_FORMATS, ignore_nosub=True
-    )
-    found = [path for path in found if path.datatype in kinds and path.subject != "emptyroom"]
-    found = [path for path in found if path.task and path.split in (None, "01")]
-    if not found:
-        raise ValueError(f"Found no EEG, MEG or iEEG recording under {root}. Check that the data is there.")
-    kind = min({path.datatype for path in found}, key=kinds.index)
-    found = [path for path in found if path.datatype == kind]
-    found.sort(key=lambda path: (path.subject, path.task, int(path.run or 0), path.basename))
-    varying = [
-        (entity, prefix)
-        for entity, prefix in _BIDS_VARIANTS.items()
-        if len({(path.subject, getattr(path, entity)) for path in found})
-        > len({path.subject for path in found})
-    ]
-    runs: dict[str, dict[str, list[Any]]] = defaultdict(lambda: defaultdict(list))
-    for path in found:
-        labels = [f"{prefix}-{label}" for entity, prefix in varying if (label := getattr(path, entity))]
-        condition = "_".join([path.task, *labels])
-        runs[f"sub-{path.subject}"][condition].append(path)
-    return {
-        subject: {condition: partial(read_bids_runs, paths) for condition, paths in own.items()}
-        for subject, own in runs.items()
-    }
+        parts = mne.io.read_raw_fif(previous, allow_maxshield="yes", verbose="error").filenames
+    except Exception:  # It is not Raw, or cannot be read. Its own source will say so.
+        return False
+    return path.resolve() in {Path(part).resolve() for part in parts}
 
 
-def read_bids_runs(paths: Sequence[Any]) -> mne.io.BaseRaw:
-    """Read and join runs. A channel that is bad in one is bad in all."""
-    from mne_bids import read_raw_bids
-
-    with _without_formalities():
-        raws = [read_raw_bids(path) for path in paths]
-    if len(raws) == 1:
-        return raws[0]
-    bads, copies = {name for raw in raws for name in raw.info["bads"]}, []
-    for raw in raws:
-        # MNE joins only runs of one calibration, so it is applied first.
-        info, own = raw.info.copy(), raw.annotations
-        info["bads"] = [name for name in raw.ch_names if name in bads]
-        for channel in info["chs"]:
-            channel["cal"] = channel["range"] = 1.0
-        annotations = mne.Annotations(own.onset - raw.first_time, own.duration, own.description)
-        copies.append(mne.io.RawArray(raw.get_data(), info, verbose="error").set_annotations(annotations))
-    return mne.concatenate_raws(copies, on_mismatch="ignore", verbose="error")
+def in_one_format(files: Sequence[File]) -> list[File]:
+    """Keep one of the files in a BIDS folder that differ in format alone."""
+    alike = defaultdict(list)
+    for file in files:
+        has_rivals = file.root is not None and file.entities["extension"] in FORMATS
+        alike[file.path.with_suffix("") if has_rivals else file.path].append(file)
+    doubles = [own for own in alike.values() if len(own) > 1]
+    for own in doubles:
+        own.sort(key=lambda file: FORMATS.index(file.entities["extension"]))
+    if doubles:
+        warn(
+            f"Reading {listing((own[0].path.name for own in doubles), 3)}, and not the same in another "
+            "format. To choose, give the option entities an extension."
+        )
+    return [own[0] for own in alike.values()]

@@ -1,213 +1,207 @@
-"""The many ways to pass a study, brought to one: a list of sources, each of which opens into recordings."""
+"""One recording of one subject, and its way to clean data for each condition."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+import os
+import re
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import mne
 import numpy as np
-import pandas as pd
-from mne.time_frequency import AverageTFR, BaseTFR, EpochsTFR, RawTFR
 
-from ..io.participants import POOLED, read_participants
+from ..io.participants import POOLED
 from ..utils.checks import listing
 from ..utils.log import warn
-from ..utils.types import FilePath
-from .files import expand, find_bids, name_files, read_bids_runs, read_recording, subject_candidates
+from ..utils.types import Array, FilePath
+from . import averages
+from .events import annotated_events
+from .files import File, absolute
+from .kinds import Average, Content, Recording, block_name, count_trials, is_continuous
+from .readers import heeding_mne, read_recording
+from .request import Conditions, Request, Selector
+from .runs import at_lowest_rate, joined
+from .sidecars import apply_sidecars
+from .standardise import standardise
+from .trials import Trials
 
-Conditions = Mapping[str, Any] | None  # Each condition's name, and what selects its epochs.
-_RECORDINGS = mne.BaseEpochs, mne.Evoked, mne.io.BaseRaw, BaseTFR
+Item: TypeAlias = Content | FilePath | Callable[[], Content | FilePath]
+
+_QUERY = re.compile(r"[=<>]| (in|and|or|not) ")
 
 
-def is_continuous(recording: Any) -> bool:
-    """Tell whether a recording has no events that its time is locked to."""
-    return isinstance(recording, mne.io.BaseRaw | RawTFR)
+@dataclass
+class Opened:
+    """What a source gave: a recording for each condition that has data."""
 
-
-@contextmanager
-def blaming(name: str) -> Iterator[None]:
-    """Say whose recording an error is about."""
-    try:
-        yield
-    except Exception as error:
-        kinds = FileNotFoundError, OSError, MemoryError, TypeError, ImportError
-        kind = next((kind for kind in kinds if isinstance(error, kind)), ValueError)
-        raise kind(f"{name}: {error or type(error).__name__}") from error
+    recordings: dict[str, Recording] = field(default_factory=dict)
+    events: Counter[str] = field(default_factory=Counter)  # Those on offer.
+    selected: dict[str, set[str]] = field(default_factory=dict)  # The events that each term found.
+    is_continuous: bool = False
 
 
 @dataclass(frozen=True)
 class Source:
-    """One item of a study, which may still be a path or a function."""
+    """The runs of one recording, which may still be paths or functions."""
 
     subject: str
-    condition: str | None
-    item: Any
+    label: str | None  # What tells it from the subject's other recordings.
+    runs: Sequence[Item]
+    columns: Mapping[str, str] = field(default_factory=dict)  # For the metadata, such as session and task.
+    files: Sequence[Path] = ()
+    conditions: Conditions | None = None  # Those of the study that concern it.
+    folder: Path = field(default_factory=Path.cwd)
 
     @property
     def name(self) -> str:
         """What messages call it."""
-        return block_name(self.subject, self.condition)
+        return block_name(self.subject, self.label)
 
-    def load(self) -> Any:
-        """Return the MNE object, or the list of them."""
-        item = self.item() if callable(self.item) else self.item
-        if type(item).__name__ == "BIDSPath":
-            item = read_bids_runs([item])
-        elif isinstance(item, str | PathLike):
-            item = read_recording(Path(item).expanduser())
-        if isinstance(item, list | tuple) and all(isinstance(one, mne.Evoked | AverageTFR) for one in item):
-            return [one for one in item if getattr(one, "kind", None) != "standard_error"]
-        if not isinstance(item, _RECORDINGS):
-            raise TypeError(
-                f"Got {type(item).__name__}. Pass Epochs, Evoked, a list of Evoked, Raw, a TFR, a path, or a "
-                "function that returns one. For arrays, use GroupTensors.from_arrays."
-            )
-        return item
+    def is_named_by(self, selector: Selector) -> bool:
+        """Tell whether a selector means the recording as a whole."""
+        names = self.label, self.columns.get("task")
+        return selector is None or any(isinstance(term, str) and term in names for term in selector)
 
-    def split(self, item: Any, conditions: Conditions) -> Iterator[tuple[str, Any]]:
-        """Yield each condition of the loaded item that has data, with its recording."""
-        if isinstance(item, list):
-            chosen = self._from_averages(item, conditions)
-        elif self.condition is not None or conditions is None:
-            chosen = iter([(self.condition or POOLED, item)])
-        elif isinstance(item, mne.Evoked | AverageTFR):
-            chosen = self._from_averages([item], conditions)
-        elif is_continuous(item):
-            raise ValueError(
-                "A continuous recording has no conditions to select. Cut it into Epochs first, or pass "
-                "{subject: {condition: raw}}."
-            )
-        else:
-            chosen = ((name, _select(item, selector)) for name, selector in conditions.items())
-        for name, recording in chosen:
-            if isinstance(recording, mne.BaseEpochs) and not recording.preload:
-                recording = recording.copy()
-                recording.drop_bad(verbose="error")
-            if recording is not None and count_trials(recording):
-                yield name, recording
+    def load(self, request: Request) -> list[Content]:
+        """Read and standardise the runs."""
+        if any(map(callable, self.runs)) and self.folder != Path.cwd() and self.folder.is_dir():
+            os.chdir(
+                self.folder
+            )  # A worker stays where it was started, and a function may use relative paths.
+        items = [run() if callable(run) else run for run in self.runs]
+        with heeding_mne():
+            return at_lowest_rate([standardise(_read(item), request.epoch is not None) for item in items])
 
-    def _from_averages(self, averages: list[Any], conditions: Conditions) -> Iterator[tuple[str, Any]]:
-        comments = [str(average.comment) for average in averages]
-        if self.condition is not None:
-            if len(averages) == 1:
-                yield self.condition, averages[0]
-                return
-            conditions = {self.condition: self.condition}
-        for name, selector in (conditions or dict(zip(comments, comments))).items():
-            tags = [
-                set(str(one).split("/")) for one in (selector if isinstance(selector, list) else [selector])
-            ]
-            found = [a for a, comment in zip(averages, comments) if comment == selector]
-            found = found or [
-                a for a, c in zip(averages, comments) if any(t <= set(c.split("/")) for t in tags)
-            ]
-            if len(found) > 1:
+    def open(self, request: Request) -> Opened:
+        """Load the runs, and select each condition's data."""
+        runs = self.load(request)
+        if request.epoch is not None and not isinstance(runs[0], mne.io.BaseRaw):
+            raise ValueError("The option epoch needs a continuous recording, but this is cut. Leave it out.")
+        with heeding_mne():
+            if isinstance(runs[0], list | Average):
+                opened = self._from_averages(runs, request)
+            elif is_continuous(runs[0]) and request.epoch is None:
+                opened = self._from_continuous(runs, request)
+            else:
+                opened = self._from_trials([Trials(run, request) for run in runs])
+        opened.recordings = {name: own for name, own in opened.recordings.items() if count_trials(own)}
+        return opened
+
+    def _wanted(self, is_found: Callable[[Selector], bool]) -> Conditions:
+        """Resolve the conditions. Events come first, since a task may have the name of one of its events."""
+        if self.conditions is None:
+            return {self.label or POOLED: None}
+        if any(selector and is_found(selector) for selector in self.conditions.values()):
+            return self.conditions
+        return {name: None if self.is_named_by(own) else own for name, own in self.conditions.items()}
+
+    def _whole(self, name: str, opened: Opened) -> None:
+        for term in (self.conditions or {}).get(name) or ():
+            if self.is_named_by([term]):
+                opened.selected[str(term)] = set()
+
+    def _from_continuous(self, runs: list[Recording], request: Request) -> Opened:
+        opened = Opened(is_continuous=True)
+        if request.reject:
+            raise ValueError("The option reject drops trials, so it needs the option epoch as well.")
+        for run in runs:
+            if isinstance(run, mne.io.BaseRaw):
+                opened.events += annotated_events(run).counts()
+        for name, selector in self._wanted(lambda selector: False).items():
+            if selector is None:
+                opened.recordings[name] = joined(runs)
+                self._whole(name, opened)
+            elif name == self.label or (self.label is None and "task" not in self.columns):
                 raise ValueError(
-                    f"Several averages match the condition {name!r}: their comments are {listing(comments)}. "
-                    "Give each its own comment, or combine them with mne.combine_evoked."
+                    f"A continuous recording has no trials for {listing(selector)} to select. Cut it with "
+                    "the option epoch, or pass {subject: {condition: raw}}."
                 )
-            if found:
-                yield name, found[0]
+        return opened
+
+    def _from_trials(self, runs: list[Trials]) -> Opened:
+        opened = Opened(events=sum((run.counts() for run in runs), Counter()))
+        wanted = self._wanted(lambda terms: any(run.find(term)[1] for run in runs for term in terms or ()))
+        places: dict[str, list[Array]] = {}
+        for name, selector in wanted.items():
+            if selector is None:
+                places[name] = [run.find_all() for run in runs]
+                self._whole(name, opened)
+            else:
+                places[name] = [_find(run, selector, opened.selected) for run in runs]
+            parts = [run.take(own) for run, own in zip(runs, places[name]) if len(own)]
+            if parts := [part for part in parts if part is not None]:
+                opened.recordings[name] = joined(parts)
+        for first, second in combinations(opened.recordings, 2):
+            if any(np.isin(a, b).any() for a, b in zip(places[first], places[second])):
+                warn(f"The conditions {first!r} and {second!r} share trials, so they are not independent.")
+        return opened
+
+    def _from_averages(self, runs: list[Content], request: Request) -> Opened:
+        if request.reject:
+            raise ValueError("The option reject drops single trials, but these are averages. Leave it out.")
+        opened, parts = Opened(), dict[str, list[Recording]]()
+        for run in runs:
+            own = run if isinstance(run, list) else [run]
+            names = averages.names_of(own)
+            opened.events += Counter({name: count_trials(one) for name, one in zip(names, own)})
+            for name, chosen in self._choose_averages(own, isinstance(run, list), opened).items():
+                if chosen:
+                    parts.setdefault(name, []).append(averages.combined([own[n] for n in chosen], name))
+        opened.recordings = {name: joined(own) for name, own in parts.items()}
+        return opened
+
+    def _choose_averages(self, own: list[Average], is_list: bool, opened: Opened) -> dict[str, list[int]]:
+        names = averages.names_of(own)
+        if self.conditions is None and self.label is None and is_list:
+            return {name: averages.matching(own, [name]) for name in names}
+        chosen: dict[str, list[int]] = {}
+        for name, selector in self._wanted(lambda terms: bool(averages.matching(own, terms or []))).items():
+            if selector is None:
+                self._whole(name, opened)
+                labelled = averages.matching(own, [self.label or name])
+                if len(own) > 1 and not labelled:  # The file is one of the subject's sessions or tasks.
+                    chosen |= {one: averages.matching(own, [one]) for one in names}
+                else:
+                    chosen[name] = [0] if len(own) == 1 else labelled
+                continue
+            chosen[name] = averages.matching(own, selector)
+            if not chosen[name] and name == self.label and len(own) == 1:
+                _refuse_or_warn_of_selecting(name, selector)
+                chosen[name] = [0]
+            for term in selector:
+                found = averages.matching(own, [term])
+                if found or any(str(term) in str(own[n].comment) or name == self.label for n in chosen[name]):
+                    opened.selected.setdefault(str(term), set())
+        return chosen
 
 
-def _select(epochs: Any, selector: Any) -> Any:
-    if not len(epochs.events):
-        return None
-    if np.asarray(selector).dtype.kind in "iu":  # As an index, MNE would take these for positions.
-        selector = np.flatnonzero(np.isin(epochs.events[:, 2], selector))
-    try:
-        return epochs[selector]
-    except KeyError:
-        return None
+def _read(item: Content | FilePath) -> Content:
+    if not isinstance(item, str | PathLike):
+        return item
+    file = File(absolute(item))
+    content = read_recording(file.path)
+    apply_sidecars(content, file)
+    return content
 
 
-def count_trials(recording: Any) -> int:
-    """Return the number of trials that a recording holds or averages."""
-    if isinstance(recording, mne.BaseEpochs | EpochsTFR):
-        return len(recording.events)
-    nave = getattr(recording, "nave", None)
-    return 1 if nave is None else round(nave)
+def _find(run: Trials, selector: Selector, selected: dict[str, set[str]]) -> Array:
+    places = [np.empty(0, int)]
+    for term in selector or ():
+        own, names = run.find(term)
+        places.append(own)
+        if names:
+            selected.setdefault(str(term), set()).update(names)
+    return np.concatenate(places)
 
 
-def offered_conditions(item: Any) -> list[str]:
-    """List the names by which a loaded item could be split."""
-    items = item if isinstance(item, list) else [item]
-    return [str(name) for one in items for name in getattr(one, "event_id", [getattr(one, "comment", "")])]
-
-
-def block_name(subject: object, condition: object) -> str:
-    """Name a block for people."""
-    return str(subject) if condition in (None, POOLED) else f"{subject} ({condition})"
-
-
-def as_conditions(conditions: Any) -> Conditions:
-    """Give every condition a name and a selector."""
-    if conditions is None:
-        return None
-    if isinstance(conditions, Mapping):
-        return {str(name): list(s) if isinstance(s, tuple) else s for name, s in conditions.items()}
-    names = [conditions] if isinstance(conditions, str) else list(conditions)
-    if not names:
-        raise ValueError("conditions is empty. Name at least one, or pass None to pool all epochs.")
-    return {str(name): str(name) for name in names}
-
-
-def name_recordings(
-    recordings: Any, metadata: pd.DataFrame | FilePath | None
-) -> tuple[Mapping[Any, Any], Any]:
-    """Return the recordings by subject, and the participants table, which a BIDS root brings along."""
-    if isinstance(recordings, str | PathLike):
-        root = Path(recordings).expanduser()
-        if root.is_dir() and root.suffix.lower() not in (".ds", ".mff", ".mefd"):
-            table = root / "participants.tsv"
-            return find_bids(root), table if metadata is None and table.exists() else metadata
-    if isinstance(recordings, Mapping):
-        return recordings, metadata
-    if isinstance(recordings, str):
-        recordings = expand(recordings)
-    items = [recordings] if isinstance(recordings, (PathLike, *_RECORDINGS)) else list(recordings)
-    if items and all(isinstance(item, str | PathLike) for item in items):
-        paths = [Path(item).expanduser() for item in items]
-        candidates = [name for path in paths for name in subject_candidates(path)]
-        known = [] if metadata is None else list(read_participants(metadata, candidates).index)
-        named = name_files(paths, known)
-        originals = dict(zip(paths, items))  # A BIDSPath reads its sidecar files too.
-        return {
-            subject: {c: originals[p] for c, p in own.items()} if isinstance(own, dict) else originals[own]
-            for subject, own in named.items()
-        }, metadata
-    if metadata is not None:
+def _refuse_or_warn_of_selecting(name: str, selector: Selector) -> None:
+    terms = selector or []
+    if any(not isinstance(term, str | int) or _QUERY.search(str(term)) for term in terms):
         raise ValueError(
-            "The recordings have no subject ids, so metadata could only be joined by row order. Pass the "
-            "recordings as a dict, {subject: recording}."
+            f"An average has no trials for {listing(terms)} to select. Pass the Epochs, or only name the "
+            "condition."
         )
-    comments = {item.comment for item in items if isinstance(item, mne.Evoked)}
-    if len(comments) == len(items) > 1:
-        warn(
-            f"Taking the Evoked {listing(sorted(comments), 4)} for {len(items)} subjects. If they are one "
-            "subject's conditions, pass {subject: evokeds}."
-        )
-    return {f"sub-{number:02d}": item for number, item in enumerate(items, 1)}, None
-
-
-def as_sources(recordings: Mapping[Any, Any], conditions: Conditions) -> Sequence[Source]:
-    """Flatten the recordings, keeping the conditions that were asked for."""
-    repeated = pd.Index(map(str, recordings)).duplicated()
-    if repeated.any() or not recordings:
-        raise ValueError("recordings needs at least one subject, and a different id for each.")
-    sources, offered = [], dict[str, Any]()
-    for subject, item in recordings.items():
-        if not isinstance(item, Mapping):
-            sources.append(Source(str(subject), None, item))
-            continue
-        own = {str(name): recording for name, recording in item.items() if recording is not None}
-        offered |= own
-        sources += [Source(str(subject), name, own[name]) for name in conditions or own if name in own]
-    if not sources:
-        raise ValueError(
-            f"No recording has the conditions {listing(conditions or [])}. Use: {listing(offered)}."
-        )
-    return sources
+    warn(f"The average {name!r} is used whole, since it has no trials for {listing(terms)} to select.")

@@ -1,18 +1,18 @@
 """One recording to one block, on the study's grid."""
 
-import re
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
 from mne.time_frequency import BaseTFR, EpochsTFR
 
+from ..recordings.breaks import good_spans
+from ..recordings.kinds import Recording
+from ..recordings.pooling import tfr_kind
 from ..utils.checks import listing
 from ..utils.types import Array, Block
-from .alignment import Alignment
+from .alignment import Alignment, donors_for
 from .baseline import rescale
 from .channels import Sensors
 from .options import Options
@@ -21,8 +21,6 @@ from .transform import has_offset, reach, time_frequency, unit_phases
 from .waveform import low_passed
 
 Annotation = tuple[float, float, str]  # Onset from the first sample, duration and description.
-
-_BREAK = re.compile(r"bad|edge|boundary|new segment", re.IGNORECASE)  # MNE's, EEGLAB's and BrainVision's.
 
 
 @dataclass(frozen=True)
@@ -35,22 +33,19 @@ class Computed:
     remarks: dict[str, list[str]]
 
 
-def compute_block(recording: Any, plan: Plan) -> Computed:
+def compute_block(recording: Recording, plan: Plan) -> Computed:
     """Align, transform and scale a recording."""
     options, precomputed = plan.options, isinstance(recording, BaseTFR)
     sensors = Sensors.of(recording.info, options.picks, options.exclude, options.montage)
     donors = None
     if options.bads == "interpolate" and not precomputed and not sensors.good >= set(plan.keys):
-        donors = sensors
-        with suppress(ValueError):  # Channels that were not picked may clash, as the picked ones must not.
-            types = sensors.info.get_channel_types(unique=True)
-            donors = Sensors.of(recording.info, types, options.exclude, options.montage)
+        donors = donors_for(sensors, recording.info, options.exclude, options.montage)
     alignment = Alignment.of(sensors, plan.info, plan.keys, donors)
     n_frames = plan.n_frames(recording.times[-1], recording.info["sfreq"])
     kept = plan.kept[:n_frames]
     if not kept.any():
         raise ValueError(f"It ends at {recording.times[-1]:g} s, before the first frame. Leave it out.")
-    remarks: dict[str, list[str]] = {}
+    remarks = alignment.remarks(plan.info)
     transform = _precomputed if precomputed else _continuous if plan.continuous else _epoched
     measured = transform(recording, plan, alignment, plan.frames[:n_frames], remarks)
     if np.isnan(measured[..., kept]).all():
@@ -61,9 +56,6 @@ def compute_block(recording: Any, plan: Plan) -> Computed:
     measured = _in_final_units(measured, options, plan.in_baseline[:n_frames])
     values = np.full((len(plan.keys), len(plan.freqs), kept.sum()), np.nan, plan.dtype)
     values[alignment.rows] = measured if kept.all() else measured[..., kept]
-    for kind, rows in ("interpolated", alignment.interpolated), ("masked", alignment.masked):
-        if rows:
-            remarks[kind] = [plan.info.ch_names[n] for n in rows]
     return Computed(values, energy, _annotations(recording) if plan.continuous else [], remarks)
 
 
@@ -91,7 +83,7 @@ def _at(positions: Array, n_samples: int, evaluate: Callable[[Array], Array]) ->
     )
 
 
-def _check_signals(signals: Array, recording: Any, alignment: Alignment) -> set[str]:
+def _check_signals(signals: Array, recording: Recording, alignment: Alignment) -> set[str]:
     """Refuse values that are not numbers, and return the flat channels."""
     names = np.array(recording.ch_names)[alignment.sources]
     ranges = np.ptp(signals, axis=2).max(0)
@@ -111,7 +103,7 @@ def _remark_flat(flat: set[str], alignment: Alignment, remarks: dict[str, list[s
 
 
 def _epoched(
-    recording: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
+    recording: Recording, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
 ) -> Array:
     options, sfreq = plan.options, recording.info["sfreq"]
     # Longer epochs are cut first, or their edges would be less affected than everyone else's.
@@ -143,31 +135,21 @@ def _epoched(
     )
 
 
-def _annotations(recording: Any) -> list[Annotation]:
+def _annotations(recording: Recording) -> list[Annotation]:
     if not isinstance(recording, mne.io.BaseRaw):
         return []
     own = recording.annotations
     return list(
-        zip((own.onset - recording.first_time).tolist(), own.duration.tolist(), map(str, own.description))
+        zip(
+            (own.onset - recording.first_time).tolist(),
+            np.nan_to_num(own.duration).tolist(),
+            map(str, own.description),
+        )
     )
 
 
-def _good_spans(raw: mne.io.BaseRaw) -> Iterator[tuple[int, int]]:
-    """Yield the (start, stop) samples between bad spans and joins."""
-    sfreq, start = raw.info["sfreq"], 0
-    breaks = [
-        (round(onset * sfreq), round((onset + duration) * sfreq))
-        for onset, duration, description in _annotations(raw)
-        if _BREAK.match(description) and not (description.startswith("New Segment") and onset * sfreq < 1)
-    ]
-    for first, last in [*sorted(breaks), (raw.n_times, raw.n_times)]:
-        if min(first, raw.n_times) > start:
-            yield start, min(first, raw.n_times)
-        start = max(start, last)
-
-
 def _continuous(
-    raw: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
+    raw: mne.io.BaseRaw, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
 ) -> Array:
     """Transform each good span on its own, so that nothing outside it can reach a frame."""
     assert plan.method is not None
@@ -175,7 +157,7 @@ def _continuous(
     before, after = reach(kernels)
     positions = np.minimum((frames * raw.info["sfreq"]).round().astype(int), raw.n_times - 1)
     result, flat = np.full((len(alignment.rows), len(kernels), len(frames)), np.nan), []
-    for start, stop in _good_spans(raw):
+    for start, stop in good_spans(raw, {raw.ch_names[n] for n in alignment.sources}):
         clear = ((positions - before >= start) | (start == 0)) & (
             (positions + after < stop) | (stop == raw.n_times)
         )
@@ -192,21 +174,24 @@ def _continuous(
 
 
 def _precomputed(
-    tfr: Any, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
+    tfr: BaseTFR, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
 ) -> Array:
     options, has_trials = plan.options, isinstance(tfr, EpochsTFR)
     values = tfr.data if has_trials else tfr.data[None]
     if values.ndim > 4:
         raise ValueError("Its TFR has a dimension of tapers. Compute it with output='power'.")
     has_phases = has_trials and np.iscomplexobj(values)
-    if not has_phases and (options.output == "itc" or options.activity == "induced"):
+    is_itc = options.output == "itc" and not has_trials and np.isrealobj(values) and tfr_kind(tfr) != "power"
+    if is_itc and (values < 0).any() | (values > 1 + 1e-6).any() and tfr.baseline is None:
+        raise ValueError("Its TFR has values outside 0 to 1, so it is no ITC. Use output='power'.")
+    if not (has_phases or is_itc) and (options.output == "itc" or options.activity == "induced"):
         raise ValueError("ITC and induced activity need Epochs, or an EpochsTFR with output='complex'.")
     if has_trials and not has_phases and options.activity == "evoked":
         raise ValueError("Evoked activity needs Epochs, Evoked, or an EpochsTFR with output='complex'.")
     rows = frequency_rows(tfr.freqs, plan.freqs)
 
     def measure(trials: Array) -> Array:
-        if options.output == "itc":
+        if options.output == "itc" and has_phases:
             return np.abs(unit_phases(trials).mean(0))
         if has_phases and options.activity != "total":
             mean = trials.mean(0, keepdims=True)

@@ -32,10 +32,12 @@ def fingerprint(recording: Any) -> str:
     facts = [type(recording).__name__, recording.info["sfreq"], times[0], len(times)]
     facts += [*_describe_channels(recording.info), np.ravel(getattr(recording, "freqs", [])).tolist()]
     digest = hashlib.sha256(repr(facts).encode())
+    for projector in recording.info["projs"]:  # They shape the interpolation of MEG.
+        digest.update(np.ascontiguousarray(projector["data"]["data"]).data)
     if isinstance(recording, mne.io.BaseRaw):
         own = recording.annotations
         digest.update(repr([(own.onset - recording.first_time).tolist(), own.duration.tolist()]).encode())
-        digest.update(repr(list(map(str, own.description))).encode())
+        digest.update(repr([list(map(str, own.description)), own.ch_names.tolist()]).encode())
         for start in range(0, len(times), _SAMPLES_AT_ONCE):
             values = recording.get_data(start=start, stop=start + _SAMPLES_AT_ONCE)
             digest.update(np.ascontiguousarray(values).data)

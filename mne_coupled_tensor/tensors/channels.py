@@ -2,16 +2,26 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 
-from ..recordings.channels import KINDS, bare_info, channel_keys, is_placed, keys_of, pick
+from ..recordings.channels import KINDS, Picks, bare_info, channel_keys, is_placed, keys_of, pick
 from ..utils.checks import listing
-from ..utils.log import logger
+from ..utils.log import logger, warn
+
+Montage: TypeAlias = mne.channels.DigMontage | str | None
+
+BAD_CHANNEL_RULES = "interpolate", "drop", "mask"
+INTERPOLATED_TOGETHER = ("eeg",), ("mag", "grad")
+
+
+def as_montage(montage: Montage) -> mne.channels.DigMontage | None:
+    """Look up a montage that is given by name."""
+    return mne.channels.make_standard_montage(montage) if isinstance(montage, str) else montage
 
 
 @cache
@@ -33,13 +43,15 @@ class Sensors:
     keys: list[str]
     bads: set[str]
     info: mne.Info
-    origin: tuple[float, ...] | None
     from_template: bool
     excluded: set[str]
+    # Only of channels that others are interpolated from:
+    origin: tuple[float, ...] | None = None
+    projectors: list[mne.Projection] = field(default_factory=list)
 
     @classmethod
     def of(
-        cls, info: mne.Info, picks: Any, exclude: Sequence[str], montage: mne.channels.DigMontage | None
+        cls, info: mne.Info, picks: Picks, exclude: Sequence[str], montage: mne.channels.DigMontage | None
     ) -> "Sensors":
         """Pick and place a recording's channels, leaving the recording as it is."""
         rows, all_keys = pick(info, picks), keys_of(info)
@@ -65,10 +77,9 @@ class Sensors:
         from_template = bool(eeg) and montage is None and is_standard and not has_positions
         if from_template or montage is not None:
             picked = _placed(picked, keys, _template() if montage is None else montage)
-        origin = head_origin(picked if from_template or montage is not None else info) if bads else None
-        return cls(
-            rows, keys, bads, picked, origin, from_template, {name for name in exclude if unwanted[name]}
-        )
+        if montage is not None and eeg:
+            _warn_if_unplaced([keys[n] for n in eeg], montage)
+        return cls(rows, keys, bads, picked, from_template, {name for name in exclude if unwanted[name]})
 
     @property
     def good(self) -> set[str]:
@@ -76,9 +87,23 @@ class Sensors:
         return set(self.keys) - self.bads
 
 
-def _placed(info: mne.Info, keys: list[str], montage: mne.channels.DigMontage) -> mne.Info:
+def _spellings(montage: mne.channels.DigMontage) -> dict[str, str]:
     spelled = dict(zip(channel_keys(montage.ch_names, ["eeg"] * len(montage.ch_names)), montage.ch_names))
-    spelled |= {name.upper(): name for name in montage.ch_names}
+    return spelled | {name.upper(): name for name in montage.ch_names}
+
+
+def _warn_if_unplaced(keys: list[str], montage: mne.channels.DigMontage) -> None:
+    n_placed = len(set(keys) & set(_spellings(montage)))
+    if 2 * n_placed < len(keys):
+        warn(
+            f"The montage places {n_placed} of the {len(keys)} EEG channels: it has "
+            f"{listing(montage.ch_names, 3)}, and the recording {listing(keys, 3)}. Rename the channels, or "
+            "pass another montage."
+        )
+
+
+def _placed(info: mne.Info, keys: list[str], montage: mne.channels.DigMontage) -> mne.Info:
+    spelled = _spellings(montage)
     renamed = [{**channel, "ch_name": spelled.get(key, key)} for channel, key in zip(info["chs"], keys)]
     placed = bare_info(renamed, info["sfreq"], info).set_montage(
         montage, on_missing="ignore", verbose="error"
@@ -99,7 +124,7 @@ def head_origin(info: mne.Info) -> tuple[float, ...] | None:
 
 
 def common_channels(
-    sensors: Sequence[Sensors], names: Sequence[str], picks: Any, bads: str
+    sensors: Sequence[Sensors], names: Sequence[str], picks: Picks, bads: str
 ) -> tuple[mne.Info, list[str]]:
     """Decide the study's channels and their keys, in the order in which they first appear."""
     channels: dict[str, dict[str, Any]] = {}
@@ -127,7 +152,8 @@ def common_channels(
     if bads == "drop":
         kept = [key for key in channels if n_good[key] == len(sensors)]
     else:  # A channel that is bad in everyone can still be interpolated.
-        fixable = {key for key in channels if bads == "interpolate" and is_placed(channels[key])}
+        types = {kind for family in INTERPOLATED_TOGETHER for kind in family} if bads == "interpolate" else ()
+        fixable = {key for key in channels if kinds[key][0] in types and is_placed(channels[key])}
         kept = [key for key in channels if n_good[key] or (key in fixable and present[key] == len(sensors))]
     if not kept:
         raise ValueError("No channel is good in every recording. Use bads='interpolate' or bads='mask'.")
@@ -141,7 +167,7 @@ def common_channels(
     return bare_info([channels[key] for key in kept], like["sfreq"], like), kept
 
 
-def _check_picked_names(picks: Any, channels: dict[str, dict[str, Any]]) -> None:
+def _check_picked_names(picks: Picks, channels: dict[str, dict[str, Any]]) -> None:
     spellings = {channel["ch_name"] for channel in channels.values()}
     for name in picks if isinstance(picks, list | tuple | np.ndarray) else ():
         if not isinstance(name, str) or name in KINDS | spellings:

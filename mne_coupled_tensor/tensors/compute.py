@@ -1,43 +1,35 @@
 """A study's recordings to its tensors, in two passes: one to plan, and one to transform."""
 
-import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
 import mne
 import numpy as np
-import pandas as pd
-from mne.time_frequency import BaseTFR
 
-from ..io.participants import POOLED, join_participants, read_participants
-from ..recordings.sources import (
-    Source,
-    as_conditions,
-    as_sources,
-    blaming,
-    block_name,
-    count_trials,
-    is_continuous,
-    name_recordings,
-    offered_conditions,
-)
-from ..utils.checks import listing, suggestion
-from ..utils.log import logger, warn
+from ..recordings.channels import Picks, bare_info
+from ..recordings.kinds import Recording, blaming
+from ..recordings.metadata import describe_blocks
+from ..recordings.pooling import check_pooling
+from ..recordings.request import ConditionsLike, Entities, Request, as_conditions, as_entities
+from ..recordings.sources import Source
+from ..recordings.study import Recordings, Study, Table, find_study
+from ..utils.log import caveats_about, keeping_caveats, logger
 from ..utils.memory import check_memory
 from ..utils.parallel import managed_threads, map_jobs
 from ..utils.types import FilePath, Verbose
 from .block import Computed, compute_block
 from .cache import cache_path, fingerprint, read_cached, write_cached
-from .channels import Sensors, bare_info
+from .channels import Montage, as_montage
 from .group import GroupTensors
 from .labels import Labels
 from .measure import Measure
 from .options import Options
 from .plan import Header, Plan, make_plan
-from .quality import report_quality
+from .quality import report_dominance, report_remarks
+from .survey import check_selection, name_of, name_the_missing, repeat_caveats, survey
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -45,14 +37,19 @@ R = TypeVar("R")
 
 @mne.verbose
 def compute_tensors(
-    recordings: Any,
+    recordings: Recordings,
     freqs: Any = None,
     *,
     method: str = "morlet",
     output: str = "power",
     activity: str = "total",
-    conditions: Any = None,
-    picks: Any = None,
+    conditions: ConditionsLike = None,
+    epoch: tuple[float, float] | None = None,
+    reject: dict[str, float] | None = None,
+    task: str | Sequence[str] | None = None,
+    entities: Entities | None = None,
+    epochs_are: str = "trials",
+    picks: Picks = None,
     exclude: Sequence[str] | str = (),
     tmin: float | None = None,
     tmax: float | None = None,
@@ -66,8 +63,8 @@ def compute_tensors(
     baseline: tuple[float | None, float | None] | None = None,
     baseline_mode: str | None = None,
     bads: str = "interpolate",
-    montage: Any = None,
-    metadata: pd.DataFrame | FilePath | None = None,
+    montage: Montage = None,
+    metadata: Table | None = None,
     cache_dir: FilePath | None = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -78,9 +75,9 @@ def compute_tensors(
     ----------
     recordings : dict | sequence | path-like
         ``{subject: item}``, ``{subject: {condition: item}}``, a sequence of items, a pattern such as
-        ``"*-epo.fif"``, or a BIDS root. An item is Epochs, Evoked, a list of Evoked, Raw, a TFR, a path, or a
-        function without arguments that returns one. Items are loaded one at a time, and twice: to plan the
-        grid, and to transform.
+        ``"**/*-epo.fif"``, a BIDS root or a BIDSPath. An item is Epochs, Evoked, a list of Evoked, Raw, a
+        TFR, a path, or a function without arguments that returns one. In a dict, it may be a list of runs.
+        `inspect_study` shows what is understood.
     freqs : array-like | None
         Frequencies in Hz. ``None`` goes from what the epoch and the filters allow up to 40 Hz. For
         waveforms only the highest counts, as the low-pass; ``None`` is then 30 Hz for ordinary ERPs.
@@ -92,8 +89,21 @@ def compute_tensors(
     activity : "total" | "evoked" | "induced"
         Transform the trials, their average, or the trials minus their average.
     conditions : list of str | dict | None
-        What each subject gets a block for: event names or tags, queries of the Epochs' metadata, or comments
-        of Evoked. A dict gives names to such selections, or to event codes. ``None`` pools the epochs.
+        What each subject gets a block for: event names or tags, trigger codes, queries of the trials'
+        metadata, comments of Evoked, or BIDS tasks. A dict gives names to such selections, or to lists of
+        them. ``None`` pools each recording's trials.
+    epoch : tuple of float | None
+        Cut continuous recordings from this many seconds before their events to this many after, such as
+        ``(-0.2, 0.8)``. Each trial loses its mean, or for waveforms the mean before the event.
+    reject : dict | None
+        The largest peak-to-peak amplitude of a trial, by channel type, such as ``dict(eeg=150e-6)``.
+    task : str | list of str | None
+        The BIDS tasks to read.
+    entities : dict | None
+        Other BIDS entities that the files must have, such as ``dict(session="pre", datatype="meg")``.
+    epochs_are : "trials" | "subjects"
+        With ``"subjects"``, each epoch of a file is one subject's average. ``recordings`` is then the files,
+        ``{condition: files}`` or ``{group: {condition: files}}``.
     picks : str | array-like | None
         Channel types, names in any spelling, or positions. ``None`` is the data channels.
     exclude : list of str
@@ -156,7 +166,6 @@ def compute_tensors(
         method=method,
         output=output,
         activity=activity,
-        conditions=as_conditions(conditions),
         picks=picks,
         exclude=np.ravel(exclude).tolist(),
         tmin=tmin,
@@ -171,100 +180,95 @@ def compute_tensors(
         baseline=baseline,
         baseline_mode=baseline_mode,
         bads=bads,
-        montage=mne.channels.make_standard_montage(montage) if isinstance(montage, str) else montage,
+        montage=as_montage(montage),
     )
-    recordings, metadata = name_recordings(recordings, metadata)
-    sources = as_sources(recordings, options.conditions)
-    participants = None if metadata is None else read_participants(metadata, list(map(str, recordings)))
+    request = Request(
+        conditions=as_conditions(conditions),
+        epoch=epoch,
+        levels_before_event=options.is_waveform,
+        reject=reject,
+        epochs_are=epochs_are,
+        entities=as_entities(entities, task),
+        picks=picks,
+        exclude=options.exclude,
+    )
     folder = None if cache_dir is None else Path(cache_dir).expanduser().resolve()
+    with keeping_caveats() as caveats:
+        tensors, names = _compute(find_study(recordings, metadata, request), request, options, folder, n_jobs)
+    tensors._labels.caveats = caveats_about(names, caveats)
+    logger.info(f"Computed {tensors}")
+    return tensors
+
+
+def _compute(
+    study: Study, request: Request, options: Options, folder: Path | None, n_jobs: int | None
+) -> tuple[GroupTensors, list[tuple[str, ...]]]:
+    """Return the tensors, and the names that warnings give each block."""
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
     failures: list[Exception] | None = None if folder is None else []
-
-    surveyed = _for_each(partial(_survey, options, folder is not None), sources, n_jobs, "Reading", failures)
-    if not surveyed:
+    first_pass = partial(survey, request, options.montage, partial(_fingerprint, folder is not None))
+    surveys = _for_each(first_pass, study.sources, n_jobs, "Reading", failures)
+    if not surveys:
         _raise_failures(failures, folder)
-    surveys = _with_data(surveyed, list(map(str, recordings)) if not failures else [], options)
-    headers = [header for survey in surveys for header in survey.headers]
-    rows = [(s.subject, header.condition, header.nave) for s in surveys for header in s.headers]
-    table = pd.DataFrame(rows, columns=["subject", "condition", "nave"])
-    table = table if participants is None else join_participants(table, participants)
-    plan = make_plan(headers, options)
+    repeat_caveats(surveys)
+    check_selection(surveys, request, study.labels)
+    sources = {source.name: source for source in study.sources}
+    rows = [(sources[one.name], header) for one in surveys for header in one.headers]
+    name_the_missing(
+        [(s, header.condition) for s, header in rows], [] if failures else study.subjects, request
+    )
+    table = describe_blocks([(s, header.condition, header.nave) for s, header in rows], study.participants)
+    headers = [header for _, header in rows]
+    plan = make_plan(headers, _for_coherence(options, headers))
+    check_pooling([(header.name, header.traits) for header in headers])
     _check_size(plan, headers, folder)
 
-    by_name = {source.name: source for source in sources}
     jobs = [
-        (by_name[s.name], folder and cache_path(folder, s.name, s.fingerprints, plan, s.headers[0].span[1]))
-        for s in surveys
+        (
+            sources[one.name],
+            folder and cache_path(folder, one.name, one.findings, plan, one.headers[0].span[1]),
+        )
+        for one in surveys
+        if one.headers
     ]
     with managed_threads():
-        by_source = _for_each(partial(_transform, plan), jobs, n_jobs, "Transforming", failures)
+        by_source = _for_each(partial(_transform, request, plan), jobs, n_jobs, "Transforming", failures)
     _raise_failures(failures, folder)
     blocks = [block for own in by_source for block in own]
     info = bare_info(plan.info["chs"], 1 / plan.step, plan.info)
     annotations = [block.annotations for block in blocks]
     labels = Labels(table, annotations, info, plan.freqs, plan.times, _measure(plan, headers))
-    report_quality(blocks, labels, bads)
-    tensors = GroupTensors([block.values for block in blocks], labels)
-    logger.info(f"Computed {tensors}")
-    return tensors
+    report_remarks([(s.subject, h.name, block.remarks) for (s, h), block in zip(rows, blocks)], options.bads)
+    report_dominance(blocks, labels)
+    names = [(source.subject, source.name, header.name) for source, header in rows]
+    return GroupTensors([block.values for block in blocks], labels), list(names)
 
 
-@dataclass(frozen=True)
-class _Survey:
-    subject: str
-    name: str
-    headers: list[Header]
-    fingerprints: list[str]
-    offered: list[str]
+def _fingerprint(is_needed: bool, recording: Recording) -> str:
+    return fingerprint(recording) if is_needed else ""
 
 
-def _survey(options: Options, with_fingerprints: bool, source: Source) -> _Survey:
-    with blaming(source.name), mne.use_log_level(max(logger.getEffectiveLevel(), logging.WARNING)):
-        item = source.load()
-        survey = _Survey(source.subject, source.name, [], [], offered_conditions(item))
-        for condition, recording in source.split(item, options.conditions):
-            survey.headers.append(
-                _header(block_name(source.subject, condition), condition, recording, options)
-            )
-            if with_fingerprints:
-                survey.fingerprints.append(fingerprint(recording))
-    return survey
+def _for_coherence(options: Options, headers: Sequence[Header]) -> Options:
+    """Take TFRs that hold ITC for what they are, whichever output was asked for."""
+    if options.output not in ("power", "amplitude") or any(h.traits.tfr_kind != "ITC" for h in headers):
+        return options
+    if any(header.baseline is not None for header in headers):
+        return options
+    logger.info("The TFRs hold inter-trial coherence, so that is the output.")
+    return replace(options, output="itc", activity="total")
 
 
-def _header(name: str, condition: str, recording: Any, options: Options) -> Header:
-    info, is_tfr = recording.info, isinstance(recording, BaseTFR)
-    if is_continuous(recording):
-        kind = "RawTFR" if is_tfr else "Raw"
-    else:
-        kind = "TFR" if is_tfr else "Evoked" if isinstance(recording, mne.Evoked) else "Epochs"
-    times = recording.times
-    sfreq = (len(times) - 1) / np.ptp(times) if is_tfr and len(times) > 1 else info["sfreq"]
-    return Header(
-        name,
-        condition,
-        kind,
-        count_trials(recording),
-        Sensors.of(info, options.picks, options.exclude, options.montage),
-        float(sfreq),
-        (float(times[0]), float(times[-1])),
-        (info["highpass"], info["lowpass"]),
-        recording.freqs if is_tfr else None,
-        recording.baseline if is_tfr else None,
-        is_tfr and np.isrealobj(recording.data) and bool((recording.data < 0).any()),
-    )
-
-
-def _transform(plan: Plan, job: tuple[Source, Path | None]) -> list[Computed]:
+def _transform(request: Request, plan: Plan, job: tuple[Source, Path | None]) -> list[Computed]:
     source, path = job
     if path is not None and (cached := read_cached(path)):
         return cached
     blocks = []
-    with mne.use_log_level("error"):  # The survey has shown the readers' warnings.
+    with keeping_caveats(quietly=True), mne.use_log_level("error"):  # The survey has given the warnings.
         with blaming(source.name):
-            item = source.load()
-        for condition, recording in source.split(item, plan.options.conditions):
-            with blaming(block_name(source.subject, condition)):
+            recordings = source.open(request).recordings
+        for condition, recording in recordings.items():
+            with blaming(name_of(source, condition)):
                 blocks.append(compute_block(recording, plan))
     return blocks if path is None else write_cached(path, blocks)
 
@@ -298,31 +302,6 @@ def _raise_failures(failures: list[Exception] | None, folder: Path | None) -> No
         )
         kind = OSError if isinstance(failures[0], OSError) else ValueError
         raise kind(f"{message} The finished blocks are kept in {folder} for the next run.") from failures[0]
-
-
-def _with_data(surveys: list[_Survey], subjects: list[str], options: Options) -> list[_Survey]:
-    """Refuse a condition that nobody has, and name the subjects who lack one."""
-    found = {(survey.subject, header.condition) for survey in surveys for header in survey.headers}
-    names = list(dict.fromkeys(header.condition for survey in surveys for header in survey.headers))
-    offered = list(dict.fromkeys(name for survey in surveys for name in survey.offered if name))
-    for name in options.conditions or ():
-        if name not in names:
-            raise ValueError(
-                f"No subject has data for the condition {name!r}. The recordings offer: "
-                f"{listing(offered or names, 20)}.{suggestion(name, offered) * (name not in offered)}"
-            )
-    if not found:
-        raise ValueError("No subject has any epochs left. Check the rejection thresholds.")
-    with_data = {subject for subject, _ in found}
-    if empty := [subject for subject in subjects if subject not in with_data]:
-        warn(f"Leaving out {listing(empty)}: no epochs are left, or none of the chosen conditions.")
-    expected = options.conditions or [
-        name for name in names if 2 * sum(c == name for _, c in found) > len(with_data)
-    ]
-    lacking = [block_name(s, c) for s in subjects for c in expected if s in with_data and (s, c) not in found]
-    if lacking and POOLED not in names:
-        warn(f"There is no data, and so no block, for {listing(lacking)}.")
-    return [survey for survey in surveys if survey.headers]
 
 
 def _check_size(plan: Plan, headers: Sequence[Header], folder: Path | None) -> None:

@@ -155,6 +155,11 @@ class GroupTensors:
     def metadata(self, metadata: pd.DataFrame) -> None:
         self._labels.metadata = complete_metadata(metadata, len(self))
 
+    @property
+    def caveats(self) -> list[str]:
+        """What `compute_tensors` warned of, at any log level, as far as it concerns these blocks."""
+        return self._labels.all_caveats
+
     def __len__(self) -> int:
         return len(self._blocks)
 

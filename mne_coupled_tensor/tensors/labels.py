@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..io.hdf5 import read_frame, read_json, write_array, write_frame, write_json
 from ..io.participants import POOLED
-from ..recordings.sources import block_name
+from ..recordings.kinds import block_name
 from ..utils.checks import listing, suggestion
 from ..utils.types import Array
 from .block import Annotation
@@ -49,6 +49,16 @@ class Labels:
     freqs: Any = None
     times: Any = None
     measure: Measure = field(default_factory=Measure)
+    caveats: list[list[str]] = field(default_factory=list)  # What was warned of, for each block.
+
+    def __post_init__(self) -> None:
+        if len(self.caveats) != len(self.metadata):  # Whoever makes new blocks of several passes theirs on.
+            self.caveats = [self.all_caveats for _ in range(len(self.metadata))]
+
+    @property
+    def all_caveats(self) -> list[str]:
+        """Each caveat of any block, once."""
+        return list(dict.fromkeys(message for own in self.caveats for message in own))
 
     @property
     def continuous(self) -> bool:
@@ -58,12 +68,21 @@ class Labels:
     @property
     def names(self) -> list[str]:
         """What people call each block."""
-        return list(map(block_name, self.metadata["subject"], self.metadata["condition"]))
+        table, conditions = self.metadata, self.metadata["condition"]
+        for column in "session", "task", "recording":
+            known = pd.concat([table["subject"], conditions], axis=1, keys=[0, 1])
+            if (
+                column in table
+                and known.duplicated().sum() > known.assign(own=table[column]).duplicated().sum()
+            ):
+                conditions = conditions.map(str) + f", {column} " + table[column].map(str)
+        return list(map(block_name, table["subject"], conditions))
 
     def subset(self, blocks: Sequence[int] | Array) -> "Labels":
         """Keep the chosen blocks."""
         metadata = self.metadata.iloc[list(blocks)].reset_index(drop=True)
-        return replace(self, metadata=metadata, annotations=[self.annotations[block] for block in blocks])
+        annotations, caveats = [self.annotations[n] for n in blocks], [self.caveats[n] for n in blocks]
+        return replace(self, metadata=metadata, annotations=annotations, caveats=caveats)
 
     def column(self, name: str) -> pd.Series:
         """Return a column of the metadata."""
@@ -169,6 +188,11 @@ class Labels:
         """Store the labels in a file."""
         write_frame(file, "metadata", self.metadata)
         write_json(file, "annotations", self.annotations)
+        blocks: dict[str, list[int]] = {}
+        for block, own in enumerate(self.caveats):
+            for message in own:
+                blocks.setdefault(message, []).append(block)
+        write_json(file, "caveats", blocks)
         write_json(file, "transform", asdict(self.measure))
         if self.info is not None:
             write_json(
@@ -185,6 +209,9 @@ class Labels:
         if measure.baseline is not None and measure.baseline_mode is None:  # Format 1 knew only the ratio.
             measure = replace(measure, baseline_mode="ratio")
         labels = cls(read_frame(file, "metadata"), annotations, measure=measure)
+        for message, blocks in (read_json(file, "caveats") if "caveats" in file else {}).items():
+            for block in blocks:
+                labels.caveats[block].append(message)
         if "info" in file:
             labels.info = mne.Info.from_json_dict(read_json(file, "info"))
             labels.freqs, labels.times = file["freqs"][()], file["times"][()]

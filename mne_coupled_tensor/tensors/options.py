@@ -6,8 +6,9 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..recordings.sources import Conditions
+from ..recordings.channels import Picks
 from ..utils.checks import check_count, check_option
+from .channels import BAD_CHANNEL_RULES
 from .kernels import METHODS
 from .measure import BASELINE_MODES, OUTPUTS
 
@@ -20,8 +21,7 @@ class Options:
     method: str
     output: str
     activity: str
-    conditions: Conditions
-    picks: Any
+    picks: Picks
     exclude: list[str]
     tmin: float | None
     tmax: float | None
@@ -43,7 +43,7 @@ class Options:
         check_option("baseline_mode", self.baseline_mode, (None, *BASELINE_MODES))
         check_option("activity", self.activity, ("total", "evoked", "induced"))
         check_option("pad", self.pad, (None, "reflect", "edge"))
-        check_option("bads", self.bads, ("interpolate", "drop", "mask"))
+        check_option("bads", self.bads, BAD_CHANNEL_RULES)
         if self.output == "itc" and self.activity != "total":
             raise ValueError("output='itc' compares the phases of whole trials. Use activity='total'.")
         if self.is_waveform:

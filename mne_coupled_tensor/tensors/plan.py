@@ -7,6 +7,8 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..recordings.channels import Picks
+from ..recordings.pooling import Traits
 from ..utils.checks import listing
 from ..utils.log import logger, warn
 from ..utils.types import Array
@@ -36,6 +38,7 @@ class Header:
     # Of a TFR: the baseline that it already has, and whether that left negative values.
     baseline: tuple[float | None, float | None] | None
     has_negatives: bool
+    traits: Traits
 
 
 @dataclass(frozen=True)
@@ -75,12 +78,7 @@ class Plan:
 def make_plan(headers: Sequence[Header], options: Options) -> Plan:
     """Choose channels, frequencies and times that suit every recording."""
     _check_kinds(headers, options)
-    sensors, names = [h.sensors for h in headers], [h.name for h in headers]
-    info, keys = common_channels(sensors, names, options.picks, options.bads)
-    if unknown := [name for name in options.exclude if not any(name in own.excluded for own in sensors)]:
-        warn(
-            f"No recording has {listing(unknown)} among its picked channels, so exclude had no effect on it."
-        )
+    info, keys = study_channels(headers, options.picks, options.exclude, options.bads)
     continuous = headers[0].kind.startswith("Raw")
     span, shortest = _common_span(headers, continuous)
     slowest = min(headers, key=lambda header: header.sfreq)
@@ -104,10 +102,11 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
         first += (round(-first * sfreq) / sfreq + _TOLERANCE / sfreq) % step - _TOLERANCE / sfreq
     grid = first + step * np.arange(int((span[1] - after - first + _TOLERANCE / sfreq) // step) + 1)
     grid = grid.round(12)
-    kept = _within(grid, options.tmin, options.tmax, sfreq, "tmin and tmax")
+    remedy = "use a finer decim or step" if before == 0 else "use a shorter window, or pad='reflect'"
+    kept = _within(grid, options.tmin, options.tmax, sfreq, "tmin and tmax", remedy)
     in_baseline = np.zeros_like(kept)
     if options.baseline is not None:
-        in_baseline = _within(grid, *options.baseline, sfreq, "baseline")
+        in_baseline = _within(grid, *options.baseline, sfreq, "baseline", remedy)
         _check_baseline(*options.baseline, span, sfreq)
     used = kept | in_baseline
     return Plan(
@@ -125,6 +124,18 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
         kept=kept[used],
         in_baseline=in_baseline[used],
     )
+
+
+def study_channels(
+    headers: Sequence[Header], picks: Picks, exclude: Sequence[str], bads: str
+) -> tuple[mne.Info, list[str]]:
+    """Decide the study's channels and their keys."""
+    sensors = [header.sensors for header in headers]
+    if unknown := [name for name in exclude if not any(name in own.excluded for own in sensors)]:
+        warn(
+            f"No recording has {listing(unknown)} among its picked channels, so exclude had no effect on it."
+        )
+    return common_channels(sensors, [header.name for header in headers], picks, bads)
 
 
 def _waveform_grid(
@@ -185,7 +196,8 @@ def _check_kinds(headers: Sequence[Header], options: Options) -> None:
             remedy = "Use activity='evoked', which averages the Epochs." if averaged else "Pass one kind."
             raise ValueError(f"{header.name} is {header.kind}, but {first.name} is {first.kind}. {remedy}")
         needs_trials = options.output == "itc" or options.activity == "induced"
-        if needs_trials and (header.kind not in ("Epochs", "TFR") or header.nave < 2):
+        is_coherence = header.kind == "TFR" and options.output == "itc"  # Its nave may be unknown.
+        if needs_trials and not is_coherence and (header.kind not in ("Epochs", "TFR") or header.nave < 2):
             raise ValueError(
                 f"{header.name}: ITC and induced activity need two or more single trials, but this is "
                 f"{'one trial' if header.kind == 'Epochs' else header.kind}. Pass Epochs with more trials, "
@@ -328,13 +340,15 @@ def _overhang(method: Method | None, options: Options, sfreq: float) -> tuple[fl
     return length // 2 / sfreq, (length - 1) // 2 / sfreq
 
 
-def _within(grid: Array, start: float | None, stop: float | None, sfreq: float, name: str) -> Array:
+def _within(
+    grid: Array, start: float | None, stop: float | None, sfreq: float, name: str, remedy: str
+) -> Array:
     low, high = -np.inf if start is None else start, np.inf if stop is None else stop
     inside = (grid >= low - _TOLERANCE / sfreq) & (grid <= high + _TOLERANCE / sfreq)
     if not inside.any():
         span = f"run from {grid[0]:g} to {grid[-1]:g} s" if len(grid) else "do not fit the recordings"
         raise ValueError(
             f"No frame lies within the {name}, {start} to {stop} s: the frames {span}. Change the {name}, "
-            "or use a finer decim or step."
+            f"or {remedy}."
         )
     return np.asarray(inside)

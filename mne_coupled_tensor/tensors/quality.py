@@ -14,30 +14,35 @@ from .labels import Labels
 _FEWEST_CHANNELS, _FEWEST_SUBJECTS = 6, 4
 
 
-def report_quality(blocks: Sequence[Computed], labels: Labels, bads: str) -> None:
-    """Log and warn once for each kind of finding."""
+Remarks = dict[str, list[str]]  # The channels that each kind of remark is about.
 
-    def affected(kind: str) -> str:
-        found = {
-            (subject, listing(block.remarks[kind])): None
-            for subject, block in zip(labels.metadata["subject"], blocks)
-            if kind in block.remarks
-        }
-        return listing(f"{subject} ({channels})" if channels else subject for subject, channels in found)
 
-    if found := affected("interpolated"):
-        logger.info(f"Interpolated bad or absent channels: {found}")
-    if (found := affected("masked")) and bads == "mask":
-        logger.info(f"Masked bad or absent channels: {found}")
-    elif found:
-        warn(
-            f"Masked the bad or absent channels of {found}, since only EEG and MEG signals with positions "
-            "can be interpolated. Pass a montage, or choose bads='mask' or bads='drop'."
+def report_remarks(blocks: Sequence[tuple[str, str, Remarks]], bads: str) -> None:
+    """Log or warn once for each kind of remark, given each block's subject, name and remarks."""
+    messages = {
+        "interpolated": "Interpolated bad or absent channels: {}",
+        "masked": "Masked the bad or absent channels of {}, since only EEG and MEG signals with positions "
+        "can be interpolated. Pass a montage, or choose bads='mask' or bads='drop'.",
+        "flat": "Found flat channels in {}. Add them to info['bads'], or their zeros count as data.",
+        "offset": "The epochs of {} have DC offsets, which distort the blocks. Use apply_baseline first.",
+    }
+    if bads == "mask":
+        messages["masked"] = "Masked bad or absent channels: {}"
+    for kind, message in messages.items():
+        own = [
+            (subject, name, listing(remarks[kind])) for subject, name, remarks in blocks if kind in remarks
+        ]
+        found = dict.fromkeys(
+            f"{subject} ({channels})" if channels else subject for subject, _, channels in own
         )
-    if found := affected("flat"):
-        warn(f"Found flat channels in {found}. Add them to info['bads'], or their zeros count as data.")
-    if found := affected("offset"):
-        warn(f"The epochs of {found} have DC offsets, which distort the blocks. Use apply_baseline first.")
+        if own and (kind == "interpolated" or (kind, bads) == ("masked", "mask")):
+            logger.info(message.format(listing(found)))
+        elif own:
+            warn(message.format(listing(found)), about=[name for _, name, _ in own])
+
+
+def report_dominance(blocks: Sequence[Computed], labels: Labels) -> None:
+    """Warn of a channel or a subject that holds most of the energy."""
     arrived_rescaled = labels.measure.method == "precomputed" and labels.measure.signed_modes
     if labels.measure.output != "itc" and not arrived_rescaled:
         _warn_of_dominance(np.array([block.energy for block in blocks]), labels)
@@ -56,11 +61,13 @@ def _warn_of_dominance(energy: np.ndarray, labels: Labels) -> None:
             )
             warn(
                 f"One channel holds most of the energy: {found}. It will take components for itself. If it "
-                "is noisy, or an eye or heart channel, mark it as bad or leave it out with exclude."
+                "is noisy, or an eye or heart channel, mark it as bad or leave it out with exclude.",
+                about=list(loud.index),
             )
         totals = own.mean(axis=1)
         if len(totals) >= _FEWEST_SUBJECTS and totals.max() > totals.sum() / 2:
             warn(
                 f"One subject holds most of the {kind} energy: {totals.idxmax()} "
-                f"({totals.max() / totals.sum():.0%}). Check that recording's units and artifacts."
+                f"({totals.max() / totals.sum():.0%}). Check that recording's units and artifacts.",
+                about=[totals.idxmax()],
             )

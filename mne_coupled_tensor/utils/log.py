@@ -2,10 +2,13 @@
 
 import logging
 import warnings
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from inspect import currentframe
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from tqdm import tqdm
 
@@ -14,9 +17,42 @@ T = TypeVar("T")
 logger = logging.getLogger("mne")
 
 
-def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
+class Caveat(NamedTuple):
+    """A warning, and the subjects or blocks that it is about. Without any, it is about the whole study."""
+
+    message: str
+    about: Collection[str]
+
+
+_keeper: ContextVar[tuple[list[Caveat], bool] | None] = ContextVar("keeper", default=None)
+
+
+@contextmanager
+def keeping_caveats(*, quietly: bool = False) -> Iterator[list[Caveat]]:
+    """Keep what `warn` is given, at any log level. If ``quietly``, that is all that happens to it."""
+    caveats: list[Caveat] = []
+    token = _keeper.set((caveats, quietly))
+    try:
+        yield caveats
+    finally:
+        _keeper.reset(token)
+
+
+def caveats_about(blocks: Sequence[Collection[str]], caveats: Sequence[Caveat]) -> list[list[str]]:
+    """Return the messages that concern each block, given the names that it goes by."""
+    numbers = defaultdict[str, set[int]](set)
+    for number, caveat in enumerate(caveats):
+        for name in caveat.about or [""]:
+            numbers[name].add(number)
+    own = (sorted(numbers[""].union(*(numbers[name] for name in names))) for names in blocks)
+    return [list(dict.fromkeys(caveats[number].message for number in chosen)) for chosen in own]
+
+
+def warn(message: str, category: type[Warning] = RuntimeWarning, *, about: Collection[str] = ()) -> None:
     """Warn at the caller's own line, unless the log level hides warnings."""
-    if logger.getEffectiveLevel() > logging.WARNING:
+    caveats, quietly = _keeper.get() or ([], False)
+    caveats.append(Caveat(message, about))
+    if quietly or logger.getEffectiveLevel() > logging.WARNING:
         return
     # MNE's verbose decorator compiles its wrappers from strings.
     internal = (str(Path(__file__).parents[1]), "<decorator-gen")

@@ -107,9 +107,10 @@ def two_conditions(seed=0):
 
 def test_conditions_are_events_tags_queries_or_comments():
     epochs = two_conditions()
-    tensors = mct.compute_tensors(
-        {"a": epochs}, [10], conditions={"odd": "rare", "slow": "rt > 2", "any": "tone"}
-    )
+    with pytest.warns(RuntimeWarning, match="and 'any' share trials"):
+        tensors = mct.compute_tensors(
+            {"a": epochs}, [10], conditions={"odd": "rare", "slow": "rt > 2", "any": "tone"}
+        )
     assert tensors.metadata[["condition", "nave"]].to_numpy().tolist() == [
         ["odd", 2],
         ["slow", 3],
@@ -220,7 +221,8 @@ def test_tensors_are_indexed_like_epochs(erp_tensors):
 
 def test_numbers_in_conditions_are_event_codes():
     epochs = two_conditions()
-    tensors = mct.compute_tensors([epochs], [10], conditions=epochs.event_id | {"both": [1, 2]})
+    with pytest.warns(RuntimeWarning, match="and 'both' share trials"):
+        tensors = mct.compute_tensors([epochs], [10], conditions=epochs.event_id | {"both": [1, 2]})
     assert tensors.metadata["nave"].tolist() == [2, 4, 6]
 
 
