@@ -35,7 +35,8 @@ def anova_weights(
 
     The metadata decides which factors vary within subjects. If every subject has all of their levels, this is
     the classical ANOVA or ANCOVA, with Greenhouse and Geisser's correction. Otherwise all subjects stay in,
-    and the terms are tested in the mixed model of `fit_weights`. No test depends on how a factor is coded.
+    and the terms are tested in the mixed model of `fit_weights`, with robust errors if cells are missing. No
+    test depends on how a factor is coded.
 
     Parameters
     ----------
@@ -81,6 +82,8 @@ def anova_weights(
     terms = Terms.of(fitted_of(model), formula, query, transform)
     _check_terms(terms)
     strata, rows = _Strata.of(terms), {}
+    # With missing cells, conditions of unequal variance would pass for an interaction in the mixed model.
+    robust = robust or (strata is None and set(terms.within) <= set(terms.levels))
     balanced = terms.balanced().reshape(-1, len(terms.info.column_names)) if ss_type == 3 else None
     for component, fit in terms.fits(mixed=strata is None).items():
         for name, hypothesis in _hypotheses(terms, fit.terms if balanced is None else balanced).items():
@@ -95,6 +98,8 @@ def _check_terms(terms: Terms) -> None:
     if () not in formula.terms or len(formula.terms) == 1:
         raise refusal(formula.text, "an ANOVA needs the intercept and a term. Use fit_weights")
     for code, values in terms.values.items():
+        if (values == values[0]).all():
+            raise refusal(formula.text, f"{code} is the same in all these blocks. Leave it out")
         is_bare_number = code not in terms.levels and formula.variables[code].columns == [code]
         if is_bare_number and len(np.unique(values)) <= _MOST_CODES and (values % 1 == 0).all():
             warn(f"{code} holds numbers, so its slope is tested. Write C({code}) for levels, or I({code}).")
@@ -163,7 +168,8 @@ class _Strata:
 
 def _test_term(fit: LinearFit, hypothesis: Array, strata: _Strata | None, robust: bool) -> dict[str, Any]:
     if strata is None:
-        name, usual, epsilon = "mixed model", fit.test(hypothesis, fit.needs_robust_errors), np.nan
+        name, usual, epsilon = "mixed model", fit.test(hypothesis, robust=False), np.nan
+        robust = robust or fit.needs_robust_errors
     else:
         name = "ANOVA" if strata.n_cells == 1 else "repeated-measures ANOVA"
         usual, epsilon = strata.test(fit, hypothesis)
@@ -172,7 +178,7 @@ def _test_term(fit: LinearFit, hypothesis: Array, strata: _Strata | None, robust
         name, test, epsilon = f"{name}, robust", fit.test(hypothesis, robust=True), np.nan
     # Eta squared is a ratio of sums of squares, which a robust F is not.
     effect = dict.fromkeys(("effect_size", "ci_low", "ci_high"), np.nan)
-    if not usual.note:
+    if not (usual.note or test.note):
         effect = eta_squared(usual.f, usual.df_num, usual.df)
     row = {"F": test.f, "df_num": float(test.df_num), "df": float(test.df), "epsilon": epsilon, "p": test.p}
     facts = {"test": name, "n_subjects": len(fit.counts), "note": test.note}

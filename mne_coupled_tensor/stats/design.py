@@ -85,9 +85,9 @@ def mean_coefficients(labels: Labels, design: pd.DataFrame) -> pd.DataFrame:
     """Return the (unit, block) coefficients that turn the blocks' values into each unit's mean.
 
     This is the plain average if every unit has the same cells, such as conditions or sessions. Otherwise a
-    plain average would hold the effect of the cells that a unit happens to have. So each cell counts as much
-    as the level with the least of it has it, and a missing cell is made up for by its effect within the
-    other units. Each row sums to one.
+    plain average would hold the effect of the cells that a unit happens to have. So a missing cell is made up for
+    by its effect within the other units. A cell that most of some level's units lack counts less for
+    everyone, down to not at all, since too much would rest on that estimate. Each row sums to one.
 
     The rows are indexed by all columns of the design, and sorted. A column besides ``subject`` and ``level``
     splits the units further. Give everyone one level if the test is of a number, such as age.
@@ -145,10 +145,9 @@ def _fair_mixture(counts: Array, levels: Array) -> Array:
     """Return the (unit, cell) shares that the levels are compared at, from the units' numbers of blocks."""
     levels = pd.factorize(levels, sort=True)[0]
     usual = pd.DataFrame(counts).groupby(levels).mean()
+    # Levels without a cell in common, such as two sets of conditions, each keep their own cells.
     families = connected_components(usual.to_numpy() @ usual.to_numpy().T > 0)[1]
     least = usual.groupby(families).transform("min").to_numpy()
-    # A level that shares no cell with another keeps its own: in full, if half of its units have them.
-    is_alone = np.bincount(families)[families] == 1
-    least = np.where(is_alone[:, None], np.maximum(usual, np.minimum(2 * usual, 1)), least)
+    least = np.maximum(least, np.minimum(2 * least, 1))
     shares = np.where(least.any(1, keepdims=True), least, usual.groupby(families).transform("mean"))
     return np.asarray(shares / shares.sum(1, keepdims=True))[levels]

@@ -17,25 +17,16 @@ from ..utils.checks import listing, suggestion
 _RESPONSE = re.compile(r"(?:weights?)?|(?:np\.)?(log|sqrt|rank)\(weights?\)")
 _SUBJECT_INTERCEPT = re.compile(r"(?:^|\+)\s*\(\s*1\s*\|\s*subject\s*\)\s*(?=$|[+-])")
 _FROM_PATSY = "C", "I", "center", "standardize", "scale", "bs", "cr"
-_FROM_NUMPY = (
-    "log",
-    "log2",
-    "log10",
-    "log1p",
-    "sqrt",
-    "exp",
-    "abs",
-    "square",
-    "power",
-    "mean",
-    "median",
-    "std",
-)
-_METHODS = "mean", "median", "std", "min", "max", "rank", "isin"
+_FROM_NUMPY = "log", "log2", "log10", "log1p", "sqrt", "exp", "abs", "square", "power", "where"
+_SUMMARIES = "mean", "median", "std", "min", "max"
+_METHODS = *_SUMMARIES, "rank", "isin", "astype"
 _CODINGS = {name: getattr(patsy, name) for name in ("Treatment", "Sum", "Helmert", "Diff", "Poly")}
+_CONSTANTS = _CODINGS | {"float": float, "int": int, "str": str}
 _FUNCTIONS = {
     **{name: getattr(patsy.builtins, name) for name in _FROM_PATSY},
-    **{prefix + name: getattr(np, name) for name in _FROM_NUMPY for prefix in ("", "np.")},
+    **{prefix + name: getattr(np, name) for name in _FROM_NUMPY + _SUMMARIES for prefix in ("", "np.")},
+    "pd.cut": pd.cut,
+    "pd.qcut": pd.qcut,
     **_CODINGS,
 }
 
@@ -189,8 +180,8 @@ class _Resolver(ast.NodeTransformer):
         return ast.Name(name, ast.Load())
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
-        if node.id in _CODINGS and node.id not in self.columns:
-            return self._constant(_CODINGS[node.id])
+        if node.id in _CONSTANTS and node.id not in self.columns:
+            return self._constant(_CONSTANTS[node.id])
         return self._column(node.id)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
@@ -206,7 +197,7 @@ class _Resolver(ast.NodeTransformer):
         else:
             known = [name for name in _FUNCTIONS if not name.startswith("np.")]
             raise ValueError(
-                f"{name} is not among its functions: Q, {listing(known, 30)}. Add a column instead"
+                f"{name} is not among its functions: Q, {listing(known, 40)}. Add a column instead"
             )
         return ast.Call(function, list(map(self.visit, node.args)), list(map(self.visit, node.keywords)))
 

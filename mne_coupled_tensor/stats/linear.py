@@ -163,7 +163,7 @@ class LinearFit:
             [np.ones(directions.shape[1]), np.diag(directions.T @ self._between @ directions)]
         )
         inverse = np.linalg.pinv([[self.df, cross], [cross, between]], 1e-10)
-        return np.asarray(1 / np.einsum("iq,ij,jq->q", gradients, inverse, gradients))
+        return np.asarray(1 / np.einsum("iq,ij,jq->q", gradients, inverse, gradients)).round(8)
 
     @cached_property
     def enlarged_basis(self) -> Array:

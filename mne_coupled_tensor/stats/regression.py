@@ -103,8 +103,8 @@ def table_of_terms(
     doubtful = table.index[is_lost.any(axis=1) & (plain["check"] > plain["p"])]
     if found := [f"{term} in component {k}" for k, term in doubtful if term != "Intercept"]:
         warn(
-            f"The findings for {listing(found)} rest on equal variances, which these weights do not seem to "
-            "have. Pass robust=True, which does not assume them."
+            f"The findings for {listing(found)} hold only if all subjects vary equally. Pass robust=True, "
+            "which does not assume that."
         )
     table.attrs = terms.describe(correction)
     log_notes(table)

@@ -57,7 +57,7 @@ class Terms:
             weights=means.reset_index(drop=True),
         )
         terms._check_estimable()
-        if "nave" not in formula.columns:
+        if not terms._adjusts_for_trials(metadata["nave"].to_numpy()[first]):
             warn_of_trial_counts(labels, _tested(formula, values, levels, design.index))
         _warn_of_unmodelled_cells(labels, design, [values[code] for code in terms.within])
         return terms
@@ -66,11 +66,6 @@ class Terms:
     def matrix(self) -> Array:
         """The (row, coefficient) design matrix."""
         return self._build(self.values)
-
-    @property
-    def is_repeated(self) -> bool:
-        """Whether any subject has more than one row."""
-        return bool(self.subjects.max() + 1 < len(self.subjects))
 
     @property
     def within(self) -> list[str]:
@@ -104,14 +99,13 @@ class Terms:
 
     def factor(self, name: str) -> str:
         """Return the code of the factor that a user names by its code or by its column."""
-        codes = [
-            code for code in self.levels if name == code or self.formula.variables[code].columns == [name]
-        ]
+        varying = [code for code, levels in self.levels.items() if len(levels) > 1]
+        codes = [code for code in varying if name == code or self.formula.variables[code].columns == [name]]
         if len(codes) != 1:
             raise ValueError(
                 f"{name!r} is not one of the factors of {self.formula.text!r}, which are: "
-                f"{listing(self.levels) or 'none'}. Add it to the formula, as C({name}) if it holds numbers."
-                + suggestion(name, self.levels)
+                f"{listing(varying) or 'none'}. Add it to the formula, as C({name}) if it holds numbers."
+                + suggestion(name, varying)
             )
         return codes[0]
 
@@ -124,6 +118,18 @@ class Terms:
         if not values:
             return np.ones((len(self.subjects), 1))
         return np.asarray(patsy.build_design_matrices([self.info], values)[0])
+
+    def _adjusts_for_trials(self, counts: Array) -> bool:
+        """Tell whether a covariate of nave leaves the other terms none of the noise floor."""
+        covariates = {code for code, variable in self.formula.variables.items() if "nave" in variable.columns}
+        if not covariates or not (counts > 0).all():
+            return False
+        others = {name: own for name, own in self.info.term_name_slices.items() if name != "Intercept"}
+        slices = [own for name, own in others.items() if name not in covariates]
+        matrix = self.matrix
+        fits = [LinearFit(counts.astype(float) ** -power, matrix, self.subjects) for power in (1, 0.5)]
+        rows = np.eye(matrix.shape[1])
+        return any(not any(fit.test(rows[own], robust=False).p < 0.05 for own in slices) for fit in fits)
 
     def _check_estimable(self) -> None:
         matrix, n_subjects = self.matrix, self.subjects.max() + 1
@@ -177,8 +183,8 @@ def _check_values(formula: Formula, code: str, values: Array, subjects: pd.Serie
     if values.dtype.kind == "f" and not (finite := np.isfinite(values).reshape(len(values), -1).all(1)).all():
         whose = listing(subjects[~finite].unique())
         raise refusal(formula.text, f"{code} is not finite for {whose}. Leave them out with query")
-    if (values == values[0]).all():
-        raise refusal(formula.text, f"{code} is the same in all these blocks. Leave it out")
+    if values.dtype == object and (values == values[0]).all():
+        warn(f"{code} is {values[0]} in all these blocks, so it has no effect to estimate. Leave it out.")
 
 
 def _design(subjects: pd.Series, values: dict[str, Array], levels: dict[str, Array]) -> pd.DataFrame:

@@ -87,13 +87,14 @@ def test_a_covariate_adjusts_the_groups_and_leaves_the_conditions_alone():
 
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
-def test_subjects_who_lack_a_condition_stay_in_a_mixed_model():
+def test_a_covariate_within_subjects_gets_statsmodels_mixed_model():
     model, data = study("xy", without=[1, 3, 20, 41, 43])
-    fit = smf.mixedlm("w ~ C(group, Sum) * C(condition, Sum)", data, groups="subject").fit()
+    model.metadata_["speed"] = data["speed"] = np.random.default_rng(1).random(len(data))
+    fit = smf.mixedlm("w ~ C(group, Sum) * C(condition, Sum) + speed", data, groups="subject").fit()
     expected = fit.wald_test_terms(scalar=True).table[1:]
-    table = mct.anova_weights(model, "group * condition", ss_type=3).loc[0]
-    np.testing.assert_allclose(table["F"] * table["df_num"], expected["statistic"].astype(float), rtol=0.02)
-    assert table["n_subjects"].tolist() == [27] * 3
+    table = mct.anova_weights(model, "group * condition + speed", ss_type=3).loc[0]
+    np.testing.assert_allclose(table["F"] * table["df_num"], expected["statistic"].astype(float), rtol=0.05)
+    assert table["n_subjects"].tolist() == [27] * 4
 
 
 def test_the_robust_test_of_conditions_is_hotellings():

@@ -30,6 +30,7 @@ def numbers(table):
         "np.log(weight) ~ C(group, Treatment('b')) + np.log(age)",
         "np.sqrt(weight) ~ 0 + group + I((age - age.mean()) ** 2)",
         "weight ~ bs(age, df=3) + I((score > 0) | (age > 60))",
+        "weight ~ pd.qcut(age, 3) + site.astype(str) + np.where(score > 0, 1, 0)",
         "weight ~ (group + site + score) ** 2 - group:site",
     ],
 )
@@ -77,7 +78,6 @@ def test_a_column_may_have_any_name(model, term):
         ("age + age**2", r"write I\(age \*\* 2\)"),
         ("age + I(age^2)", r"\^ is no power"),
         ("age - score", r"write I\(a - b\)"),
-        ("group + condition", "condition is the same in all"),
         ("log(score)", "not finite for sub-"),
         ("log(group)", "Cannot use the formula"),
         ("0", "no term"),
@@ -87,6 +87,15 @@ def test_what_is_not_honoured_is_refused(model, formula, message):
     for test in mct.fit_weights, mct.anova_weights:
         with pytest.raises(ValueError, match=message):
             test(model, formula)
+
+
+@pytest.mark.filterwarnings("ignore:condition is .* in all these blocks")
+def test_a_factor_with_one_level_is_named(model):
+    with pytest.warns(RuntimeWarning, match=r"condition is .* in all these blocks"):
+        table = mct.fit_weights(model, "age * condition")
+    np.testing.assert_allclose(numbers(table), numbers(mct.fit_weights(model, "age")))
+    with pytest.raises(ValueError, match="condition is the same in all"):
+        mct.anova_weights(model, "age * condition")
 
 
 def test_the_weights_are_transformed_once(model):

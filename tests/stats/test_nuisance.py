@@ -51,6 +51,16 @@ def test_missing_conditions_neither_make_a_group_effect_nor_hide_one(n_lacking, 
         assert (p.iloc[10:] < 0.05).mean() < 0.09, test
 
 
+@pytest.mark.usefixtures("_without_intervals")
+def test_missing_conditions_make_no_interaction():
+    rng, table = np.random.default_rng(0), BLOCKS.query("subject < 23 or dose == 0")
+    weights = rng.lognormal(0, 0.2, (40, 200))[table["subject"]] * rng.lognormal(0, 0.1, (len(table), 200))
+    model = planted(weights * (1 + 0.15 * table[["dose"]].to_numpy()), table)
+    rates = (mct.anova_weights(model, "group * condition")["p"] < 0.05).groupby("term").mean()
+    assert rates["condition"] == 1
+    assert rates[["group", "group:condition"]].max() < 0.09
+
+
 def test_missing_conditions_that_a_covariate_keeps_apart_warn():
     rng, table = np.random.default_rng(0), BLOCKS.query("subject < 32 or dose == 0")
     model = planted(rng.random(len(table)), table.assign(speed=rng.random(len(table))))
@@ -75,6 +85,7 @@ def test_unequal_groups_with_unequal_variances_keep_the_error_rate_or_warn(sprea
 
 COUNTS = {
     "group": "80 - 60 * ill",
+    "varied by group": "70 - 60 * ill + subject % 20",
     "condition": "80 - 6 * dose",
     "slightly by condition": "100 - 0.4 * dose + subject % 7",
     "crossed": "50 + 12 * (ill - 0.5) * (dose - 5)",
@@ -91,7 +102,9 @@ COUNTS = {
             for term in ("group", "ill", "Q('ill')", "age", "np.log(age)", "bs(age, df=3)")
         ),
         ("group", "condition", False),
-        ("group", "group + nave", None),
+        ("varied by group", "group + nave", True),
+        ("varied by group", "group + I(1 / nave)", False),
+        ("varied by group", "group + I(nave ** -0.5)", False),
         ("condition", "dose", True),
         ("condition", "group", False),
         ("slightly by condition", "condition", True),
@@ -103,7 +116,7 @@ COUNTS = {
     ],
 )
 def test_trial_counts_warn_when_they_go_with_a_term(counts, formula, warns):
-    table = BLOCKS.assign(nave=BLOCKS.eval(COUNTS[counts]) + (warns is None) * BLOCKS["subject"] % 3)
+    table = BLOCKS.assign(nave=BLOCKS.eval(COUNTS[counts]))
     model = planted(np.random.default_rng(1).random(80), table, activity="evoked")
     tests = [mct.fit_weights, mct.anova_weights] + [mct.compare_weights] * (
         formula in ("ill", "dose", "group")
