@@ -82,12 +82,12 @@ def anova_weights(
     terms = Terms.of(fitted_of(model), formula, query, transform)
     _check_terms(terms)
     strata, rows = _Strata.of(terms), {}
-    # With missing cells, conditions of unequal variance would pass for an interaction in the mixed model.
-    robust = robust or (strata is None and set(terms.within) <= set(terms.levels))
+    # With missing cells, unequal variances would pass for an effect.
+    lacks_cells = terms.has_gaps or (strata is None and set(terms.within) <= set(terms.levels))
     balanced = terms.balanced().reshape(-1, len(terms.info.column_names)) if ss_type == 3 else None
     for component, fit in terms.fits(mixed=strata is None).items():
         for name, hypothesis in _hypotheses(terms, fit.terms if balanced is None else balanced).items():
-            rows[component, name] = _test_term(fit, hypothesis, strata, robust)
+            rows[component, name] = _test_term(fit, hypothesis, strata, robust or lacks_cells)
     table = table_of_terms(rows, terms, correction)
     table.attrs["ss_type"] = ss_type
     return table

@@ -9,7 +9,7 @@ import pandas as pd
 from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_count, check_option, spawn_seeds
 from ..utils.types import Array, Rng
-from .design import compared_blocks
+from .design import compared_blocks, mean_coefficients
 from .nuisance import warn_of_trial_counts
 from .samples import anova, max_statistic_p, t_test
 from .weights import (
@@ -92,7 +92,7 @@ def compare_weights(
     design, paired = compared_blocks(fitted.labels, by, levels, query)
     warn_of_trial_counts(fitted.labels, design["level"].to_frame(by))
     weights = testable_weights(fitted, design.index.to_numpy())
-    means = unit_means(fitted.labels, design, weights, transform)
+    means = unit_means(mean_coefficients(fitted.labels, design), weights, transform)
     names = list(design["level"].cat.categories)
     samples = [means.loc[name].to_numpy() for name in names]
     table = compare_samples(samples, paired, correction, n_permutations, rng)

@@ -85,8 +85,8 @@ def mean_coefficients(labels: Labels, design: pd.DataFrame) -> pd.DataFrame:
     """Return the (unit, block) coefficients that turn the blocks' values into each unit's mean.
 
     This is the plain average if every unit has the same cells, such as conditions or sessions. Otherwise a
-    plain average would hold the effect of the cells that a unit happens to have. So a missing cell is made up for
-    by its effect within the other units. A cell that most of some level's units lack counts less for
+    plain average would hold the effect of the cells that a unit happens to have. So a missing cell is made up
+    for by its effect within the other units. A cell that most of some level's units lack counts less for
     everyone, down to not at all, since too much would rest on that estimate. Each row sums to one.
 
     The rows are indexed by all columns of the design, and sorted. A column besides ``subject`` and ``level``
@@ -108,11 +108,16 @@ def mean_coefficients(labels: Labels, design: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(coefficients, index, design.index)
 
 
+def fills_gaps(coefficients: pd.DataFrame) -> bool:
+    """Tell whether `mean_coefficients` make up for missing cells, rather than only average."""
+    return bool((coefficients.to_numpy() < 0).any())
+
+
 def subject_shares(labels: Labels, blocks: Array) -> Array:
     """Return (subject, block) coefficients of values whose mean and spread are fit for a one-sample test."""
     design = pd.DataFrame({"subject": labels.column("subject")[blocks].map(str), "level": 0})
     shares = mean_coefficients(labels, design)
-    if (shares.to_numpy() >= 0).all():
+    if not fills_gaps(shares):
         return shares.to_numpy()
     # What makes up for a missing cell is itself estimated. The jackknife's values carry that error too.
     others = (design[design["subject"] != subject] for subject in shares.index.get_level_values("subject"))

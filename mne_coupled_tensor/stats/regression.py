@@ -32,6 +32,7 @@ def fit_weights(
     remains, this is least squares. Otherwise it is a mixed model with a random intercept for the subject,
     and t-tests with Satterthwaite's degrees of freedom. Where over a fifth of the subjects have more than
     two rows, effects can vary between subjects in ways that an intercept misses, so the errors are robust.
+    So they are if the averages had to make up for more than a few missing conditions.
 
     Parameters
     ----------
@@ -68,7 +69,7 @@ def fit_weights(
     check_option("robust", robust, (True, False))
     terms = Terms.of(fitted_of(model), formula, query, transform)
     rows = {
-        (component, name): _coefficient(fit, contrast, robust)
+        (component, name): _coefficient(fit, contrast, robust or terms.has_gaps)
         for component, fit in terms.fits().items()
         for name, contrast in zip(terms.info.column_names, np.eye(len(terms.info.column_names)))
     }

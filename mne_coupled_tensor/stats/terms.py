@@ -8,17 +8,20 @@ import numpy as np
 import pandas as pd
 import patsy
 from patsy.categorical import categorical_to_int
+from scipy import stats
 
 from ..model.fitted import Fitted
 from ..tensors.labels import Labels
 from ..utils.checks import listing, suggestion
 from ..utils.log import warn
 from ..utils.types import Array
-from .design import cell_codes, chosen_blocks, spelled
+from .design import cell_codes, chosen_blocks, fills_gaps, mean_coefficients, spelled
 from .formula import Formula, refusal
 from .linear import LinearFit, is_between, subject_means
 from .nuisance import interaction, warn_of_trial_counts
 from .weights import testable_weights, unit_means
+
+_UNEVEN = 0.2  # The relative spread of the rows' variances, were the blocks independent.
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,7 @@ class Terms:
     values: dict[str, Array]  # Each variable's, by row.
     levels: dict[str, Array]  # Each factor's.
     weights: pd.DataFrame  # (row, component)
+    has_gaps: bool  # Whether more than a few rows average fewer cells than the rest, and so vary more.
 
     @classmethod
     def of(cls, fitted: Fitted, text: str, query: str | None, transform: str | None) -> "Terms":
@@ -45,7 +49,8 @@ class Terms:
         info, values, levels = _evaluate(formula, metadata)
         design = _design(metadata["subject"].map(str), values, levels)
         weights = testable_weights(fitted, design.index.to_numpy())
-        means = unit_means(labels, design, weights, formula.transform)
+        coefficients = mean_coefficients(labels, design)
+        means = unit_means(coefficients, weights, formula.transform)
         first = np.unique(design["row"], return_index=True)[1][means.index.get_level_values("row")]
         terms = cls(
             formula=formula,
@@ -55,6 +60,7 @@ class Terms:
             values={code: own[first] for code, own in values.items()},
             levels=levels,
             weights=means.reset_index(drop=True),
+            has_gaps=fills_gaps(coefficients) and stats.variation((coefficients**2).sum(axis=1)) > _UNEVEN,
         )
         terms._check_estimable()
         if not terms._adjusts_for_trials(metadata["nave"].to_numpy()[first]):

@@ -7,11 +7,10 @@ import pandas as pd
 from statsmodels.stats.multitest import multipletests
 
 from ..model.fitted import Fitted
-from ..tensors.labels import Labels
 from ..utils.checks import check_option, listing
 from ..utils.log import logger, warn
 from ..utils.types import Array
-from .design import mean_coefficients
+from .design import fills_gaps
 
 CORRECTIONS = "fdr_bh", "fdr_by", "holm", "bonferroni", None
 ROUNDING = 1e-6  # Relative. Blocks are kept in single precision.
@@ -31,12 +30,9 @@ def testable_weights(fitted: Fitted, blocks: Sequence[int] | Array) -> pd.DataFr
     return weights * ~is_rounding
 
 
-def unit_means(
-    labels: Labels, design: pd.DataFrame, weights: pd.DataFrame, transform: str | None
-) -> pd.DataFrame:
+def unit_means(coefficients: pd.DataFrame, weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
     """Return the transformed (unit, component) means of (block, component) weights."""
-    coefficients = mean_coefficients(labels, design)
-    if (coefficients.to_numpy() >= 0).all():
+    if not fills_gaps(coefficients):
         return transformed(coefficients @ weights, transform)
     # Missing cells are made up for on the scale of the test, or the transform would bring their effect back.
     return coefficients @ transformed(weights, transform)

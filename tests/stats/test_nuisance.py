@@ -29,7 +29,7 @@ def p_values(model, **options):
     """Return the p of the groups' difference from each test."""
     return {
         "compare": mct.compare_weights(model, "group", **options)["p"],
-        "fit": mct.fit_weights(model, "age", robust=True, **options).xs("age", level="term")["p"],
+        "fit": mct.fit_weights(model, "age", **options).xs("age", level="term")["p"],
         "contrast": mct.contrast_weights(model, "group", "group", **options)["p"],
     }
 
@@ -59,6 +59,13 @@ def test_missing_conditions_make_no_interaction():
     rates = (mct.anova_weights(model, "group * condition")["p"] < 0.05).groupby("term").mean()
     assert rates["condition"] == 1
     assert rates[["group", "group:condition"]].max() < 0.09
+
+
+def test_a_few_second_sessions_cost_no_degrees_of_freedom():
+    table = pd.concat([PEOPLE.assign(session="first"), PEOPLE.loc[[0, 39]].assign(session="second")])
+    model = planted(np.random.default_rng(0).random(42), table)
+    assert mct.fit_weights(model, "age")["df"].tolist() == [38, 38]
+    assert mct.compare_weights(model, "group")["n_subjects"].item() == 40
 
 
 def test_missing_conditions_that_a_covariate_keeps_apart_warn():
