@@ -150,5 +150,5 @@ def _parameters(model: CoupledNCPD, fitted: Fitted) -> dict[str, Any]:
     if "n_cycles" in params:
         params["n_cycles"] = f"{min(params['n_cycles']):.3g} to {max(params['n_cycles']):.3g}"
     params["init"] = model.init if isinstance(model.init, str) else "given"
-    hidden = "edges", "span", "is_contrast", "verbose", "n_jobs"
+    hidden = "edges", "span", "is_contrast", "is_spectrum", "verbose", "n_jobs"
     return {name: value for name, value in params.items() if name not in hidden}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from math import prod
 from typing import TypeVar
@@ -41,27 +42,27 @@ def observed_rows(values: Array, name: str) -> list[Array]:
     return observed
 
 
-def inspect_block(block: Block, name: str) -> tuple[float, list[Array]]:
+def inspect_block(block: Block, name: str, signed: bool) -> tuple[float, list[Array]]:
     """Return a block's norm and observed rows, or refuse a block that cannot be decomposed."""
     values = np.asarray(block)
     if values.dtype.kind not in "fiub":
         raise TypeError(f"The values of {name} are {values.dtype}. Pass real numbers, such as power.")
     squares, n_bad = kernels.survey(_flat(values))
     observed = [np.ones(size, bool) for size in values.shape]
-    if n_bad or not 1e-280 < squares < np.inf:
+    if (n_bad and not signed) or not 1e-280 < squares < np.inf:
         if np.isinf(values).any():
             raise ValueError(
                 f"Found infinite values in {name}. Check for a division by a zero baseline, and repair or "
                 "leave out this block."
             )
-        if (values < 0).any():
+        if not signed and (values < 0).any():
             raise ValueError(
                 f"Found negative values in {name}, down to {np.nanmin(values):.3g}, but the model is "
-                "nonnegative. If this is baseline-subtracted or log power, use the ratio to the baseline "
-                "instead: compute_tensors(..., baseline=(start, stop)) or apply_baseline(mode='ratio')."
+                "nonnegative. Name the modes that may be negative, as in signed=('time', 'weights'), or pass "
+                "signed=True. For power, the ratio to the baseline needs no signs."
             )
         observed = observed_rows(values, name)
-        largest = float(np.nanmax(values))
+        largest = float(np.nanmax(np.abs(values)))
         if largest == 0:
             raise ValueError(f"All of {name} is zero. Check its recording, or leave this block out.")
         return largest * float(np.sqrt(np.nansum(np.square(values / largest), dtype=float))), observed
@@ -122,12 +123,19 @@ class Blocks:
 
     @classmethod
     def inspect(
-        cls, blocks: Sequence[Block], names: Sequence[str], on_disk: bool = False, n_jobs: int | None = None
+        cls,
+        blocks: Sequence[Block],
+        names: Sequence[str],
+        on_disk: bool = False,
+        n_jobs: int | None = None,
+        *,
+        signed: bool = False,
     ) -> "Blocks":
         """Check every block in one pass over the data."""
         unchecked = cls(blocks, names, on_disk, n_jobs, np.empty(0), [])
         groups = [[(blocks[s], names[s]) for s in rows] for rows in unchecked._runs()]
-        results = [item for group in unchecked.map(_inspect_all, groups, "Checking") for item in group]
+        by_group = unchecked.map(partial(_inspect_all, signed), groups, "Checking")
+        results = [item for group in by_group for item in group]
         observed = [np.zeros((len(blocks), size), bool) for size in unchecked.shapes.max(0)]
         for s, (_, masks) in enumerate(results):
             for table, mask in zip(observed, masks):
@@ -170,5 +178,5 @@ class Blocks:
             yield from (run[start : start + length] for start in range(0, len(run), length))
 
 
-def _inspect_all(named: list[tuple[Block, str]]) -> list[tuple[float, list[Array]]]:
-    return [inspect_block(block, name) for block, name in named]
+def _inspect_all(signed: bool, named: list[tuple[Block, str]]) -> list[tuple[float, list[Array]]]:
+    return [inspect_block(block, name, signed) for block, name in named]

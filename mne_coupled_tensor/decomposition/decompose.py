@@ -13,6 +13,7 @@ from ..utils.parallel import map_jobs
 from ..utils.types import Array, Rng
 from . import compression
 from .blocks import Blocks, Chunk
+from .constraints import Constraints
 from .coupling import Ties
 from .problem import Problem
 from .projection import optimal_weights
@@ -42,6 +43,7 @@ class Settings:
     n_init: int
     tol: float
     max_iter: int
+    constraints: Constraints
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,8 @@ def pose(blocks: Blocks, ties: Ties, settings: Settings) -> Problem:
     # The floor keeps the Gram matrices of a negligible block within the range of float32.
     importance = np.ones(len(blocks)) if settings.weighting else np.maximum(relative**2, 1e-12)
     dtype = np.float64 if settings.tol < 10 * _FLOAT32_RESOLUTION else np.float32
-    return Problem(ties, blocks.observed, importance, dtype, None if settings.core else 1 / relative)
+    fixed_weights = None if settings.core else 1 / relative
+    return Problem(ties, blocks.observed, importance, dtype, fixed_weights, constraints=settings.constraints)
 
 
 def full_target(blocks: Blocks, problem: Problem) -> Target:
@@ -175,7 +178,7 @@ def decompose(blocks: Blocks, ties: Ties, settings: Settings, rng: Rng) -> Resul
         else:
             state = evaluate(target, problem, state.weights, state.factors)
     if settings.refine and settings.core:
-        state = optimal_weights(target, state)
+        state = optimal_weights(target, problem, state)
     del target
     solution = Solution.from_model(problem, state.weights, state.factors)
     return Result(solution, _errors(blocks, problem, state, solution), history, converged, step_fits)

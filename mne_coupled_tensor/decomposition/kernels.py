@@ -38,7 +38,14 @@ def scale_into(out: Array, values: Array, scale: float) -> None:
 
 @_compiled
 def hals_columns(
-    factor: Array, gram: Array, rhs: Array, leaders: Array, observed: Array, free: Array, n_passes: int
+    factor: Array,
+    gram: Array,
+    rhs: Array,
+    leaders: Array,
+    observed: Array,
+    free: Array,
+    signed: bool,
+    n_passes: int,
 ) -> None:
     """Minimise over each free column in turn, summing over the blocks that share it."""
     n_blocks, rank, size = factor.shape
@@ -76,13 +83,13 @@ def hals_columns(
                 if leader == s:
                     for i in range(size):
                         value = factor[s, r, i] + step[s, i] / curvature[s, i]
-                        step[s, i] = value if (curvature[s, i] > 0) & (value > 0) else zero
+                        step[s, i] = value if (curvature[s, i] > 0) & ((value > 0) | signed) else zero
                 for i in range(size):
                     factor[s, r, i] = step[leader, i]
 
 
 @_compiled
-def hals_weights(weights: Array, gram: Array, rhs: Array, n_passes: int) -> None:
+def hals_weights(weights: Array, gram: Array, rhs: Array, signed: bool, n_passes: int) -> None:
     """Do as `hals_columns` does for columns of one row that nobody shares."""
     n_blocks, rank = weights.shape
     for _ in range(n_passes):
@@ -92,7 +99,8 @@ def hals_weights(weights: Array, gram: Array, rhs: Array, n_passes: int) -> None
                 for q in range(rank):
                     descent -= gram[s, r, q] * weights[s, q]
                 if gram[s, r, r] > 0:
-                    weights[s, r] = max(weights[s, r] + descent / gram[s, r, r], 0)
+                    value = weights[s, r] + descent / gram[s, r, r]
+                    weights[s, r] = value if signed else max(value, 0)
 
 
 @_compiled

@@ -1,7 +1,7 @@
 """A coupled problem in the batched form that the update rules work on."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 from scipy import sparse
 
 from ..utils.types import Array
+from .constraints import Constraints
 from .coupling import Ties
 
 # Blocks and columns have unit norm, so this is relative. A weight at exactly zero would freeze its columns;
@@ -25,6 +26,13 @@ class Mode:
     observed: Array  # (block, row), ones and zeros in the working precision
     active: Array  # (block, component)
     free: Array  # The components that may change.
+    signed: bool
+
+    def clipped(self, values: Array, floor: Array | float = 0) -> Array:
+        """Return the nearest values that are allowed, and no closer to zero than the floor."""
+        if not self.signed:
+            return np.maximum(values, floor, dtype=values.dtype)
+        return np.copysign(np.maximum(np.abs(values), floor), values, dtype=values.dtype)
 
     @cached_property
     def is_masked(self) -> bool:
@@ -96,6 +104,7 @@ class Problem:
     # Without a core (the paper's "NC") the weights keep these proportions between blocks.
     fixed_weights: Array | None = None
     frozen: Array | None = None  # (mode, component): the columns that stay as they start.
+    constraints: Constraints = field(default_factory=Constraints)
 
     @property
     def epsilon(self) -> float:
@@ -116,7 +125,10 @@ class Problem:
             blocks = slice(1 if self.ties.is_shared(mode) and observed.all() else None)
             free = np.arange(self.ties.rank) if self.frozen is None else np.flatnonzero(~self.frozen[mode])
             leaders = np.ascontiguousarray(self.ties.leaders[mode, :, blocks])
-            modes.append(Mode(leaders, observed[blocks].astype(self.dtype), self.ties.active[blocks], free))
+            signed = mode in self.constraints.signed_modes
+            modes.append(
+                Mode(leaders, observed[blocks].astype(self.dtype), self.ties.active[blocks], free, signed)
+            )
         return modes
 
     @cached_property
@@ -124,7 +136,8 @@ class Problem:
         """The weights, seen as one more mode of one row that nobody shares."""
         leaders = Ties.none(self.ties.ranks, 1).leaders[0]
         ones = np.ones((len(self.importance), 1), self.dtype)
-        return Mode(leaders, ones, self.ties.active, np.arange(self.ties.rank))
+        signed = self.constraints.signed_weights and self.fixed_weights is None
+        return Mode(leaders, ones, self.ties.active, np.arange(self.ties.rank), signed)
 
     def uncoupled(self) -> "Problem":
         """Let every block go its own way."""
@@ -135,4 +148,5 @@ class Problem:
         """Keep the chosen blocks."""
         fixed = None if self.fixed_weights is None else self.fixed_weights[blocks]
         observed = [mask[blocks] for mask in self.observed]
-        return Problem(self.ties.subset(blocks), observed, self.importance[blocks], self.dtype, fixed)
+        ties, importance = self.ties.subset(blocks), self.importance[blocks]
+        return replace(self, ties=ties, observed=observed, importance=importance, fixed_weights=fixed)

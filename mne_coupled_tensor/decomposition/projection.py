@@ -9,6 +9,7 @@ from scipy.optimize import nnls
 from ..utils.types import Array
 from .blocks import Blocks
 from .compression import tucker
+from .constraints import Constraints
 from .coupling import Ties
 from .problem import Problem
 from .rules import HALS
@@ -18,25 +19,31 @@ from .targets import ChunkedCore, Target
 _N_STARTS, _TOL, _MAX_ITER = 3, 1e-7, 500
 
 
-def optimal_weights(target: Target, state: State) -> State:
+def optimal_weights(target: Target, problem: Problem, state: State) -> State:
     """Solve for the weights exactly, so that they do not depend on where the iterations stopped."""
-    values, vectors = np.linalg.eigh(state.overlap.astype(float))
+    values, vectors = np.linalg.eigh(problem.constraints.shrunk(state.overlap.astype(float)))
     # Directions that rounding alone supports would let the weights run away.
     usable = values > 10 * np.finfo(state.overlap.dtype).eps * values[:, -1:]
     roots = np.sqrt(np.where(usable, values, 1))[..., None]
     design = np.broadcast_to(usable[..., None] * roots * vectors.mT, (len(state.inner), *vectors.shape[1:]))
     wanted = ((usable[..., None] / roots * vectors.mT) @ state.inner[..., None])[..., 0]
-    weights: Array = np.array([nnls(a, b, maxiter=100 * len(b))[0] for a, b in zip(design, wanted)])
+    if problem.weight_mode.signed:
+        weights = (vectors @ (wanted[..., None] / roots))[..., 0]
+    else:
+        weights = np.array([nnls(a, b, maxiter=100 * len(b))[0] for a, b in zip(design, wanted)])
     modelled = (weights[:, None] @ state.overlap)[:, 0]
     residuals = np.maximum(target.energy - np.vecdot(weights, 2 * state.inner - modelled), 0)
     return replace(state, weights=weights, residuals=residuals)
 
 
-def project(block: Array, name: str, given: Sequence[Array], rank: int) -> tuple[Array, list[Array]]:
+def project(
+    block: Array, name: str, given: Sequence[Array], rank: int, constraints: Constraints
+) -> tuple[Array, list[Array]]:
     """Fit one block on its own; return its weights, and (component, row) factors with NaN in missing rows.
 
     ``given[mode]`` is (component, row) for the first components, with a row of NaN for each column that is
-    to be fitted. Rows that a given column lacks do not count.
+    to be fitted. Rows that a given column lacks do not count. A fitted column that is signed carries the
+    polarity, as in a fit of many blocks.
     """
     frozen = np.zeros((len(given), rank), bool)
     for mode, columns in enumerate(given):
@@ -44,9 +51,14 @@ def project(block: Array, name: str, given: Sequence[Array], rank: int) -> tuple
         unknown_rows = np.isnan(columns[known]).any(0)
         if known.any() and unknown_rows.any():
             block = np.where(unknown_rows.reshape(-1, *[1] * (block.ndim - mode - 1)), np.nan, block)
-    blocks = Blocks.inspect([block], [name])
+    blocks = Blocks.inspect([block], [name], signed=constraints.is_signed)
     problem = Problem(
-        Ties.none(np.array([rank]), block.ndim), blocks.observed, np.ones(1), float, frozen=frozen
+        Ties.none(np.array([rank]), block.ndim),
+        blocks.observed,
+        np.ones(1),
+        float,
+        frozen=frozen,
+        constraints=constraints,
     )
     target = Target(ChunkedCore(blocks.chunks(float, np.inf)), np.ones(1))
 
@@ -72,4 +84,8 @@ def project(block: Array, name: str, given: Sequence[Array], rank: int) -> tuple
     factors = [
         np.where(observed, factor[0], np.nan) for observed, factor in zip(blocks.observed, state.factors)
     ]
-    return optimal_weights(target, state).weights[0] * blocks.norms[0], factors
+    weights = optimal_weights(target, problem, state).weights[0] * blocks.norms[0]
+    for mode in constraints.signed_modes:
+        flipped = ~frozen[mode] & (weights < 0)
+        weights[flipped], factors[mode][flipped] = -weights[flipped], -factors[mode][flipped]
+    return weights, factors

@@ -1,4 +1,4 @@
-"""The update rules. Each turns Gram matrices and right-hand sides into a better nonnegative factor."""
+"""The update rules. Each turns Gram matrices and right-hand sides into a better factor."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from ..utils.types import Array
 from . import kernels
-from .problem import WEIGHT_FLOOR, Step
+from .problem import WEIGHT_FLOOR, Mode, Step
 
 WEIGHTS = -1  # The key of the weights among the modes.
 
@@ -23,6 +23,7 @@ class Rule(ABC):
     """An update rule, with the memory that it needs during one run."""
 
     honours_masks: ClassVar[bool] = True
+    allows_signs: ClassVar[bool] = True
     patience: ClassVar[int] = 1  # For how many iterations in a row the stopping rule must hold.
 
     @abstractmethod
@@ -38,7 +39,7 @@ class Rule(ABC):
     def update_weights(self, weights: Array, step: Step) -> Array:
         """Return better weights."""
         better = self.improve(WEIGHTS, weights[..., None], step)[..., 0]
-        return np.maximum(better, WEIGHT_FLOOR, dtype=weights.dtype)
+        return step.mode.clipped(better.astype(weights.dtype, copy=False), WEIGHT_FLOOR)
 
     def retreat(self) -> bool:
         """Hear that a sweep raised the cost, and tell whether it is worth repeating without momentum."""
@@ -62,29 +63,31 @@ class HALS(Rule):
         """Return a better factor."""
         factor, mode = factor.copy(), step.mode
         if key == WEIGHTS:
-            kernels.hals_weights(factor[..., 0], step.gram, step.rhs[..., 0], self._PASSES)
+            kernels.hals_weights(factor[..., 0], step.gram, step.rhs[..., 0], mode.signed, self._PASSES)
         else:
             gram = step.factor_gram()
-            kernels.hals_columns(factor, gram, step.rhs, mode.leaders, mode.observed, mode.free, self._PASSES)
+            kernels.hals_columns(
+                factor, gram, step.rhs, mode.leaders, mode.observed, mode.free, mode.signed, self._PASSES
+            )
         return factor
 
     def update_factor(self, key: int, factor: Array, step: Step, weights: Array) -> tuple[Array, Array]:
         """Update a factor, then carry on in the direction that it has moved."""
         factor, weights = super().update_factor(key, factor, step, weights)
-        factor = self._extrapolate(key, factor, 0)
+        factor = self._extrapolate(key, factor, step.mode, 0)
         kernels.normalize_columns(factor, step.mode.flat_columns)
         return factor, weights
 
     def update_weights(self, weights: Array, step: Step) -> Array:
         """Update the weights, then carry on in the direction that they have moved."""
-        return self._extrapolate(WEIGHTS, super().update_weights(weights, step), WEIGHT_FLOOR)
+        return self._extrapolate(WEIGHTS, super().update_weights(weights, step), step.mode, WEIGHT_FLOOR)
 
-    def _extrapolate(self, key: int, values: Array, floor: float) -> Array:
+    def _extrapolate(self, key: int, values: Array, mode: Mode, floor: float) -> Array:
         last, self.last[key] = self.last.get(key, values), values
         ahead = values - last
         ahead *= 0 if self.retreating else self.momentum
         ahead += values
-        return np.maximum(ahead, floor, out=ahead)
+        return mode.clipped(ahead, floor)
 
     def retreat(self) -> bool:
         """Lower the momentum, and remember that the present one was too much."""
@@ -119,7 +122,7 @@ class APG(Rule):
         last_factor, last_lipschitz = self.last.get(key, self.current[key])
         weight = np.minimum(self.momentum, 0.9999 * np.sqrt(_ratio(last_lipschitz, lipschitz)))
         point = factor + weight * (factor - last_factor)
-        return np.maximum(point - _ratio(step.gradient(point), lipschitz), 0)
+        return step.mode.clipped(point - _ratio(step.gradient(point), lipschitz))
 
     def update_factor(self, key: int, factor: Array, step: Step, weights: Array) -> tuple[Array, Array]:
         """Update a factor and leave its scale alone, as the paper does."""
@@ -139,6 +142,8 @@ class APG(Rule):
 class MU(Rule):
     """Multiplicative updates (Lee and Seung 1999)."""
 
+    allows_signs = False
+
     def improve(self, key: int, factor: Array, step: Step) -> Array:
         """Return a better factor."""
         mode = step.mode
@@ -149,7 +154,7 @@ class MU(Rule):
 
 
 class ALS(Rule):
-    """Least squares over all distinct columns of a mode at once, with negative values then set to zero."""
+    """Least squares over all distinct columns of a mode at once, with forbidden signs then set to zero."""
 
     honours_masks = False  # Each row of a shared column would need a system of its own.
 
@@ -165,11 +170,11 @@ class ALS(Rule):
         first = np.unique(mode.columns, return_index=True)[1]
         gradient = (step.gradient(factor) * scale).reshape(len(mode.columns), -1)[first]
         change = splu(system.tocsc()).solve(gradient)[mode.columns].reshape(factor.shape)
-        return np.maximum(factor - change * scale, 0)
+        return mode.clipped(factor - change * scale)
 
 
 class ADMM(Rule):
-    """Each block's least squares, drawn to a nonnegative consensus, with duals kept between sweeps."""
+    """Each block's least squares, drawn to an allowed consensus, with duals kept between sweeps."""
 
     _PASSES = 8
 
@@ -187,7 +192,7 @@ class ADMM(Rule):
         dual = self.duals.get(key, np.zeros_like(factor))
         for _ in range(self._PASSES):
             own = inverse @ (rhs + factor - dual) + dual
-            factor = np.maximum(mode.pool(vote * own), 0)
+            factor = mode.clipped(mode.pool(vote * own))
             dual = mode.masked(own - factor)
         self.duals[key] = dual
         return factor

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..utils.types import Array
 from .problem import WEIGHT_FLOOR, Problem
+from .signs import orient
 from .targets import khatri_rao
 
 
@@ -29,7 +30,7 @@ class Solution:
 
     @classmethod
     def from_model(cls, problem: Problem, weights: Array, factors: Sequence[Array]) -> "Solution":
-        """Normalise the columns, and sort the components that are coupled alike by their energy."""
+        """Normalise and orient the columns, and sort components that are coupled alike by energy."""
         weights, normalised, seen = weights.astype(float), [], []
         for mode, factor in zip(problem.modes, factors):
             flat = mode.flat_columns.astype(float)
@@ -41,7 +42,8 @@ class Solution:
             seen.append(np.square(mode.masked(factor)).sum(-1))
             normalised.append(np.where(flat > 0, factor, np.nan))
         if problem.fixed_weights is None:
-            weights[weights <= 10 * WEIGHT_FLOOR] = 0
+            weights[np.abs(weights) <= 10 * WEIGHT_FLOOR] = 0
+        orient(problem, weights, normalised)
         energy = weights**2 * reduce(np.multiply, seen)
 
         order = np.tile(np.arange(problem.ties.rank), (len(weights), 1))

@@ -25,6 +25,7 @@ class State:
     overlap: Array  # (block, component, component): the inner products of the rank-one terms.
     inner: Array  # (block, component): each rank-one term's inner product with the target.
     residuals: Array  # Squared, for each block.
+    penalties: Array | float  # For each block.
     cost: float
 
 
@@ -51,7 +52,10 @@ def _state(
     precise = weights.astype(float)
     modelled = (precise[:, None] @ overlap.astype(float))[:, 0]
     residuals = np.maximum(target.energy - np.vecdot(precise, 2 * inner - modelled), 0)
-    return State(weights, factors, lowered, grams, overlap, inner, residuals, problem.importance @ residuals)
+    shrinkage = problem.constraints.shrinkage
+    penalties = shrinkage * np.vecdot(precise**2, overlap.diagonal(axis1=1, axis2=2)) if shrinkage else 0.0
+    cost = problem.importance @ (residuals + penalties)
+    return State(weights, factors, lowered, grams, overlap, inner, residuals, penalties, cost)
 
 
 def evaluate(target: Target, problem: Problem, weights: Array, factors: Sequence[Array]) -> State:
@@ -65,7 +69,7 @@ def evaluate(target: Target, problem: Problem, weights: Array, factors: Sequence
 
 def weight_step(problem: Problem, state: State) -> Step:
     """Pose the least-squares problem of the weights."""
-    overlap = state.overlap
+    overlap = problem.constraints.shrunk(state.overlap)
     if len(overlap) < len(state.weights):
         overlap = np.repeat(overlap, len(state.weights), 0)
     return Step(problem.weight_mode, overlap, state.inner[..., None])
@@ -78,7 +82,7 @@ def factor_step(
     mode = problem.modes[n]
     scaled = (weights * problem.importance[:, None]).astype(weights.dtype)[..., None]
     gram = scaled * weights[:, None]
-    gram *= reduce(np.multiply, grams[:n] + grams[n + 1 :])
+    gram *= problem.constraints.shrunk(reduce(np.multiply, grams[:n] + grams[n + 1 :]))
     if len(mode.observed) > 1:
         return Step(mode, gram, target.lift(n, product * scaled))
     if target.is_common(n):
@@ -95,7 +99,7 @@ def sweep(target: Target, problem: Problem, rule: Rule, state: State) -> State:
     for n, product in enumerate(target.core.products(lowered)):
         step = factor_step(target, problem, n, weights, grams, product)
         factors[n], weights = rule.update_factor(n, factors[n], step, weights)
-        weights = np.maximum(weights, problem.weight_floor)
+        weights = problem.weight_mode.clipped(weights, problem.weight_floor)
         lowered[n], grams[n] = target.lower(n, factors[n]), step.mode.gram(factors[n])
     return _state(target, problem, weights, factors, lowered, grams, product)
 
@@ -103,6 +107,10 @@ def sweep(target: Target, problem: Problem, rule: Rule, state: State) -> State:
 def relative_error(target: Target, state: State) -> float:
     """Return the paper's RelErr: the mean over blocks of the residual's norm over the block's."""
     return float(np.sqrt(state.residuals / target.energy).mean())
+
+
+def _penalised_error(target: Target, state: State) -> float:
+    return float(np.sqrt((state.residuals + state.penalties) / target.energy).mean())
 
 
 def solve(
@@ -116,17 +124,20 @@ def solve(
     patience: int | None = None,
     title: str | None = None,
 ) -> Run:
-    """Sweep until the relative error changes by less than ``tol``, which is the paper's stopping rule."""
+    """Sweep until the relative error changes by less than ``tol``, which is the paper's stopping rule.
+
+    The error counts the penalties, since without them it may pause while it turns round.
+    """
     patience = patience or rule.patience
     best, history, n_calm = state, [], 0
-    error, started = relative_error(target, state), perf_counter()
+    error, started = _penalised_error(target, state), perf_counter()
     for _ in progress(range(max_iter), title):
         trial = sweep(target, problem, rule, state)
         if not trial.cost < state.cost and rule.retreat():
             trial = sweep(target, problem, rule, state)
         rule.advance()
-        state, previous, error = trial, error, relative_error(target, trial)
-        history.append((error, perf_counter() - started))
+        state, previous, error = trial, error, _penalised_error(target, trial)
+        history.append((relative_error(target, state), perf_counter() - started))
         if state.cost <= best.cost:
             best = state
         # The error is a root of a difference, so rounding hides ever larger changes as it falls.

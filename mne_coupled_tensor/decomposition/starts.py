@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from ..utils.types import Array
+from . import kernels
 from .problem import Problem
 from .rules import HALS
 from .solver import State, evaluate, solve
@@ -18,7 +19,7 @@ _SEED_BLOCKS = 20
 def random_start(target: Target, problem: Problem, rng: np.random.Generator) -> State:
     """Draw uniform factors and weights, as the paper does, at the scale of the data."""
     factors = [
-        mode.copy_leaders(rng.random(mode.flat_columns.shape)) * (mode.flat_columns > 0)
+        mode.copy_leaders(rng.random(mode.flat_columns.shape) - 0.5 * mode.signed) * (mode.flat_columns > 0)
         for mode in problem.modes
     ]
     return _at_scale(target, problem, rng.random(problem.ties.active.shape), factors)
@@ -26,6 +27,11 @@ def random_start(target: Target, problem: Problem, rng: np.random.Generator) -> 
 
 def _at_scale(target: Target, problem: Problem, weights: Array, factors: list[Array]) -> State:
     """Give the model the energy of the data."""
+    if problem.weight_mode.signed:
+        # From zero, a block's weights follow its sign, and the columns do not depend on any block's.
+        for mode, factor in zip(problem.modes, factors):
+            kernels.normalize_columns(factor, mode.flat_columns.astype(factor.dtype))
+        return evaluate(target, problem, np.zeros_like(weights), factors)
     overlap = np.ones(1)
     for mode, factor in zip(problem.modes, factors):
         overlap = overlap * mode.gram(factor)
@@ -51,9 +57,11 @@ def matched_start(target: Target, problem: Problem, rng: np.random.Generator) ->
     alone = fit_alone(target, problem, rng)
     order = _match(problem, alone)
     blocks = np.arange(len(order))[:, None]
-    weights, factors = alone.weights[blocks, order], []
+    weights, factors = np.abs(alone.weights[blocks, order]), []
     for mode, factor, observed in zip(problem.modes, alone.factors, problem.observed):
         factor, vote = factor[blocks, order], weights[..., None] * observed[:, None]
+        if mode.signed:  # Separate fits give a column either sign, and the mean would cancel.
+            factor = factor * np.copysign(1, np.vecdot(factor, mode.copy_leaders(factor)))[..., None]
         total, votes = factor * vote, vote
         if len(mode.observed) == 1:
             total, votes = total.sum(0, keepdims=True), votes.sum(0, keepdims=True)
@@ -79,8 +87,8 @@ def _match(problem: Problem, alone: State) -> Array:
         else:
             tied = np.flatnonzero((ties.leaders[:, columns[0], blocks] != blocks).any(1))
             modes = ties.modes_of(columns[0], blocks) or tied
-            profiles = np.concatenate([shapes[mode][blocks] for mode in modes], -1) / np.sqrt(len(modes))
-            chosen = _recurring(profiles, free[blocks], len(columns))
+            alike = sum(_similarity(shapes[mode][blocks], problem.modes[mode].signed) for mode in modes)
+            chosen = _recurring(np.asarray(alike) / len(modes), free[blocks], len(columns))
         order[np.ix_(blocks, columns)] = chosen
         free[np.array(blocks)[:, None], chosen] = False
     return order
@@ -93,12 +101,16 @@ def _centred(factor: Array, observed: Array) -> Array:
     return np.asarray(centred / np.where(norms > 0, norms, 1))
 
 
-def _recurring(profiles: Array, free: Array, count: int) -> Array:
+def _similarity(shapes: Array, signed: bool) -> Array:
+    """Correlate as (component, candidate, block), so that the maxima below run over whole planes."""
+    candidates = shapes[:_SEED_BLOCKS].reshape(-1, shapes.shape[-1])
+    similarity: Array = candidates @ np.ascontiguousarray(shapes.transpose(1, 2, 0))
+    return np.abs(similarity) if signed else similarity
+
+
+def _recurring(similarity: Array, free: Array, count: int) -> Array:
     """Choose ``count`` free components in each block, which are most like those of the other blocks."""
-    n_blocks, _, size = profiles.shape
-    candidates = profiles[:_SEED_BLOCKS].reshape(-1, size)
-    # (component, candidate, block), so that the maxima below run over whole planes.
-    similarity = candidates @ np.ascontiguousarray(profiles.transpose(1, 2, 0))
+    n_blocks = len(free)
     similarity += np.where(free.T, 0, -4).astype(similarity.dtype)[:, None]
     left, unused, seeds = similarity.copy(), free.copy(), []
     for _ in range(count):

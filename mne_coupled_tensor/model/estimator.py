@@ -1,5 +1,6 @@
 """The estimator."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import mne
@@ -29,7 +30,8 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
 
         block ≈ ∑ weight × map × spectrum × time course
 
-    Nothing is negative, and a *common* column is the same in all the blocks that share it.
+    Nothing is negative unless the measure has signs, and a *common* column is the same in all the blocks
+    that share it.
 
     Parameters
     ----------
@@ -39,8 +41,17 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         How many of the first columns are common in each mode, as in ``(8, 8, 0)`` or
         ``{"channel": 8, "frequency": 8}``. One number applies to all modes but the time of continuous
         recordings, and ``None`` shares every column of those modes. A list of `Coupling` ties chosen blocks.
+    signed : "auto" | bool | sequence of (str | int)
+        What may be negative: any of ``"channel"``, ``"frequency"``, ``"time"`` (or their positions) and
+        ``"weights"``, or ``True`` for all. ``"auto"`` frees the map, time course and weights of waveforms,
+        the time course and weights after a signed ``baseline_mode``, and otherwise nothing. A signed map has
+        a positive peak, and the time course takes the sign that makes the mean weight positive.
+    shrinkage : "auto" | float
+        The penalty on each component's energy, which keeps signed components from growing while they cancel.
+        It divides the weight of a lone component by ``1 + shrinkage``. ``"auto"`` is 0.03 for a signed
+        model, and otherwise 0.
     solver : "hals" | "apg" | "mu" | "als" | "admm"
-        The update rule.
+        The update rule. ``"mu"`` cannot fit signs.
     compression : "auto" | "tucker" | "cp" | None
         The approximation of the blocks that the starts work on. ``"auto"`` is Tucker.
     refine : bool
@@ -79,6 +90,8 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         n_components: Any,
         n_common: Any = None,
         *,
+        signed: str | bool | Sequence[str | int] = "auto",
+        shrinkage: str | float = "auto",
         solver: str = "hals",
         compression: str | None = "auto",
         refine: bool = True,
@@ -94,6 +107,8 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
     ) -> None:
         self.n_components = n_components
         self.n_common = n_common
+        self.signed = signed
+        self.shrinkage = shrinkage
         self.solver = solver
         self.compression = compression
         self.refine = refine
@@ -113,8 +128,8 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         Parameters
         ----------
         tensors : GroupTensors | sequence of ndarray | ndarray
-            The blocks: nonnegative, with two or more modes, and with NaN for whole missing slices. The first
-            axis of a single array counts the blocks.
+            The blocks, with two or more modes, and with NaN for whole missing slices. The first axis of a
+            single array counts the blocks.
         y : None
             Ignored.
         verbose : bool | str | int | None
@@ -229,9 +244,9 @@ def fit_study(
     with managed_threads():
         ties = ties or as_ties(params["n_components"], params["n_common"], study)
         settings = as_settings(params, study, ties, scales)
-        blocks = study.inspect(scales, params["n_jobs"])
+        blocks = study.inspect(scales, params["n_jobs"], settings.constraints.is_signed)
         result = decompose(blocks, ties, settings, params["rng"])
-    return Fitted.from_result(result, blocks, ties, study.labels, scales, settings.weighting is not None)
+    return Fitted.from_result(result, blocks, ties, study.labels, scales, settings)
 
 
 def read_model(fname: FilePath) -> CoupledNCPD:

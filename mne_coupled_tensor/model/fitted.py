@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..decomposition.blocks import Blocks
+from ..decomposition.constraints import Constraints
 from ..decomposition.coupling import Family, Ties
-from ..decomposition.decompose import Result
+from ..decomposition.decompose import Result, Settings
 from ..tensors.labels import MODES, Labels
 from ..utils.checks import listing
 from ..utils.types import Array
@@ -31,12 +32,19 @@ class Fitted:
     history: pd.DataFrame
     converged: bool
     step_fits: tuple[float, float]
+    constraints: Constraints
 
     @classmethod
     def from_result(
-        cls, result: Result, blocks: Blocks, ties: Ties, labels: Labels, scales: Array | None, equal: bool
+        cls,
+        result: Result,
+        blocks: Blocks,
+        ties: Ties,
+        labels: Labels,
+        scales: Array | None,
+        settings: Settings,
     ) -> "Fitted":
-        """Take the solver's result back to the data's units. ``equal`` blocks all count the same."""
+        """Take the solver's result back to the data's units."""
         weights, factors = [], []
         for block, (rank, shape, norm) in enumerate(zip(ties.ranks, blocks.shapes, blocks.norms)):
             own_weights, own = result.solution.block(block, rank, shape)
@@ -47,18 +55,21 @@ class Fitted:
             weights.append(own_weights * norm)
             factors.append(own)
         return cls(
-            labels,
-            ties,
-            stack_if_even(weights),
-            factors,
-            blocks.observed,
-            result.solution.energy,
-            np.ones(len(blocks)) if equal else (blocks.norms / blocks.norms.max()) ** 2,
-            scales,
-            1 - result.errors,
-            pd.DataFrame(result.history, columns=["stage", "error", "time"]),
-            bool(result.converged),
-            result.step_fits,
+            labels=labels,
+            ties=ties,
+            weights=stack_if_even(weights),
+            factors=factors,
+            observed=blocks.observed,
+            explained=result.solution.energy,
+            importance=np.ones(len(blocks))
+            if settings.weighting
+            else (blocks.norms / blocks.norms.max()) ** 2,
+            scales=scales,
+            block_fit=1 - result.errors,
+            history=pd.DataFrame(result.history, columns=["stage", "error", "time"]),
+            converged=bool(result.converged),
+            step_fits=result.step_fits,
+            constraints=settings.constraints,
         )
 
     @property
@@ -95,7 +106,7 @@ class Fitted:
         wanted = numbers if picks is None else np.ravel(picks).tolist()
         if not wanted or set(wanted) - set(numbers):
             kind = "common components" if block is None else f"components of {self.labels.names[position]}"
-            remedy = " Pass block= to see a block's individual components." * (block is None)
+            remedy = " Pass block= to see a block's individual components." if block is None else ""
             raise ValueError(
                 f"picks is {picks!r}, but the {kind} are: {listing(numbers, 50) or 'none'}.{remedy}"
             )
@@ -152,7 +163,7 @@ class Fitted:
 
     def summary(self, families: Sequence[Family]) -> pd.DataFrame:
         """Describe components by their peaks."""
-        labels, rows = self.labels, []
+        labels, idle, rows = self.labels, self.labels.measure.idle_modes, []
         axes: dict[str, Any] = {f"peak_{mode}": None for mode in range(self.order)}
         if labels.info is not None:
             axes = {
@@ -163,15 +174,17 @@ class Fitted:
         for family in families:
             shared, row = self.ties.modes_of(*family), {}
             for mode, (name, values) in enumerate(axes.items()):
-                peak = int(np.nanargmax(self.profile(family, mode)))
+                peak = int(np.nanargmax(np.abs(self.profile(family, mode))))
                 has_peak = mode in shared or not (labels.continuous and name == "peak_time")
                 row[name] = np.nan if not has_peak else peak if values is None else values[peak]
-            names = ", ".join(self.mode_names[mode] for mode in shared) if len(family.blocks) > 1 else ""
+            shown = [mode for mode in shared if mode not in idle] if len(family.blocks) > 1 else []
+            names = ", ".join(self.mode_names[mode] for mode in shown)
             rows.append(
                 row | {"explained": self.share(family), "shared": names, "n_blocks": len(family.blocks)}
             )
         index = pd.Index([family.component for family in families], name="component", dtype=int)
-        return pd.DataFrame(rows, index, [*axes, "explained", "shared", "n_blocks"])
+        peaks = [name for mode, name in enumerate(axes) if mode not in idle]
+        return pd.DataFrame(rows, index, [*peaks, "explained", "shared", "n_blocks"])
 
     def block_table(self) -> pd.DataFrame:
         """Return each block's Fit. An outlier is more than three robust deviations below the median."""

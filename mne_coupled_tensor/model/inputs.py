@@ -18,6 +18,7 @@ from ..utils.log import warn
 from ..utils.types import Array, Block
 
 _DEFINING_OPTIONS = (
+    "is_contrast",
     "output",
     "method",
     "activity",
@@ -61,7 +62,7 @@ class Study:
         elif foreign := _foreign_type(tensors):
             raise TypeError(
                 f"Got {foreign}. Pass the GroupTensors that compute_tensors makes of your "
-                "recordings, or a sequence of nonnegative arrays."
+                "recordings, or a sequence of arrays."
             )
         elif len(tensors) and all(isinstance(part, GroupTensors) for part in tensors):
             study = cls._joined(tensors)
@@ -121,7 +122,7 @@ class Study:
         squares = []
         for block, name in zip(self.blocks, self.names):
             values = np.asarray(block, float)
-            inspect_block(values, name)
+            inspect_block(values, name, signed=True)
             squares.append(np.ma.masked_invalid(values**2).mean((1, 2)).filled(np.nan))
         by_type = pd.DataFrame(squares).T.groupby(types).mean().median(axis=1)
         return np.sqrt(by_type.where(by_type > 0, 1.0)[types].to_numpy())
@@ -130,10 +131,10 @@ class Study:
         """Return the blocks as the solver sees them."""
         return self.blocks if scales is None else [_Rescaled(block, scales) for block in self.blocks]
 
-    def inspect(self, scales: Array | None, n_jobs: int | None) -> Blocks:
+    def inspect(self, scales: Array | None, n_jobs: int | None, signed: bool) -> Blocks:
         """Check the blocks."""
         on_disk = not all(isinstance(block, np.ndarray) for block in self.blocks)
-        return Blocks.inspect(self.rescaled(scales), self.names, on_disk, n_jobs)
+        return Blocks.inspect(self.rescaled(scales), self.names, on_disk, n_jobs, signed=signed)
 
 
 def _foreign_type(tensors: Any) -> str | None:

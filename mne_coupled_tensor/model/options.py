@@ -1,11 +1,12 @@
 """Checking a model's options, and turning them into the solver's terms."""
 
-from collections.abc import Mapping, Sequence
-from numbers import Integral
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from ..decomposition.constraints import Constraints
 from ..decomposition.coupling import Coupling, Ties, tie
 from ..decomposition.decompose import Model, Settings
 from ..decomposition.rules import RULES
@@ -13,6 +14,8 @@ from ..tensors.labels import MODES
 from ..utils.checks import check_count, check_option
 from ..utils.types import Array
 from .inputs import Study
+
+_SIGNED_SHRINKAGE = 0.03
 
 
 def as_ranks(n_components: Any, n_blocks: int) -> Array:
@@ -94,6 +97,28 @@ def _check_sizes(study: Study, mode: int, blocks: Sequence[int]) -> None:
             )
 
 
+def as_constraints(signed: Any, shrinkage: Any, study: Study) -> Constraints:
+    """Decide what may be negative, and how much large components cost."""
+    order = len(study.blocks[0].shape)
+    if isinstance(signed, bool | np.bool_):
+        named: list[Any] = [*range(order), "weights"] if signed else []
+    elif isinstance(signed, str) and signed == "auto":
+        named = list(study.labels.measure.signed_modes)
+    else:
+        named = list(signed) if isinstance(signed, Iterable) and not isinstance(signed, str) else [signed]
+    for name in named:
+        if isinstance(name, bool | np.bool_):  # Python would take these for the positions 0 and 1.
+            raise ValueError(f"signed is {signed!r}. List the modes, as in ('time', 'weights') or (2,).")
+        if isinstance(name, str):
+            check_option("signed mode", name, (*MODES, "weights") if order == len(MODES) else ("weights",))
+    modes = sorted({as_mode(name, order) for name in named if name != "weights"})
+    if isinstance(shrinkage, str) and shrinkage == "auto":
+        shrinkage = _SIGNED_SHRINKAGE if named else 0.0
+    if isinstance(shrinkage, bool) or not isinstance(shrinkage, Real) or not 0 <= float(shrinkage) < np.inf:
+        raise ValueError(f"shrinkage must be 'auto' or a number of at least 0, but it is {shrinkage!r}.")
+    return Constraints(tuple(modes), "weights" in named, float(shrinkage))
+
+
 def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Array | None) -> Settings:
     """Check the options that concern the numbers."""
     check_option("solver", params["solver"], RULES)
@@ -103,25 +128,34 @@ def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Arr
         check_option(name, params[name], (True, False))
     if not (isinstance(params["tol"], int | float | np.number) and 0 <= params["tol"] < 1):
         raise ValueError(f"tol must be at least 0 and below 1, but it is {params['tol']!r}.")
+    constraints = as_constraints(params["signed"], params["shrinkage"], study)
+    if constraints.is_signed and not RULES[params["solver"]].allows_signs:
+        raise ValueError(
+            f"solver={params['solver']!r} can only scale positive numbers, so it cannot fit a signed model. "
+            "Use solver='hals', or any other."
+        )
     init, compression = params["init"], params["compression"]
     if isinstance(init, str):
         check_option("init", init, ("auto", "random", "matched"))
     else:
-        init = _explicit_start(init, study, ties, scales)
+        init = _explicit_start(init, study, ties, scales, constraints)
     return Settings(
-        params["solver"],
-        "tucker" if compression == "auto" else compression,
-        params["refine"],
-        params["core"],
-        params["weighting"],
-        init,
-        check_count("n_init", params["n_init"]),
-        float(params["tol"]),
-        check_count("max_iter", params["max_iter"]),
+        solver=params["solver"],
+        compression="tucker" if compression == "auto" else compression,
+        refine=params["refine"],
+        core=params["core"],
+        weighting=params["weighting"],
+        init=init,
+        n_init=check_count("n_init", params["n_init"]),
+        tol=float(params["tol"]),
+        max_iter=check_count("max_iter", params["max_iter"]),
+        constraints=constraints,
     )
 
 
-def _explicit_start(init: Any, study: Study, ties: Ties, scales: Array | None) -> Model:
+def _explicit_start(
+    init: Any, study: Study, ties: Ties, scales: Array | None, constraints: Constraints
+) -> Model:
     if not (
         isinstance(init, tuple | list) and len(init) == 2 and all(len(p) == len(study.blocks) for p in init)
     ):
@@ -133,10 +167,14 @@ def _explicit_start(init: Any, study: Study, ties: Ties, scales: Array | None) -
     factors = [[np.array(factor, float) for factor in own] for own in init[1]]
     for own_weights, own, block, rank, name in zip(weights, factors, study.blocks, ties.ranks, study.names):
         shapes = [(int(rank),), *((size, int(rank)) for size in block.shape)]
-        if [part.shape for part in (own_weights, *own)] != shapes or any(
-            (u < 0).any() for u in (own_weights, *own)
-        ):
-            raise ValueError(f"init needs nonnegative weights and factors of the shapes {shapes} for {name}.")
+        unsigned = [factor for mode, factor in enumerate(own) if mode not in constraints.signed_modes]
+        if not constraints.signed_weights:
+            unsigned.append(own_weights)
+        if [part.shape for part in (own_weights, *own)] != shapes or any((u < 0).any() for u in unsigned):
+            raise ValueError(
+                f"init needs nonnegative weights and factors of the shapes {shapes} for {name}, or signed "
+                "ones where signed allows them."
+            )
         if scales is not None:
             own[0] /= scales[:, None]
             norms = np.sqrt(np.nansum(own[0] ** 2, 0))

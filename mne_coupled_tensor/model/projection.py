@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ..decomposition.constraints import Constraints
 from ..decomposition.coupling import Family
 from ..decomposition.projection import project
 from ..utils.parallel import managed_threads, map_jobs
@@ -21,6 +22,7 @@ class _Template:
     rank: int
     rows: Array | None
     scales: Array | None
+    constraints: Constraints
     on_a_grid: bool  # Whether a shorter block covers the first of the times.
 
 
@@ -54,7 +56,9 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
                 f"{1 / trained.info['sfreq']:g}."
             )
     rank = int(np.median(fitted.ties.ranks).round())
-    template = _Template(given, max(rank, len(components)), rows, fitted.scales, trained.continuous)
+    template = _Template(
+        given, max(rank, len(components)), rows, fitted.scales, fitted.constraints, trained.continuous
+    )
     with managed_threads():
         jobs = map_jobs(
             partial(_weights, template), list(zip(study.blocks, study.names)), n_jobs, "Transforming"
@@ -80,7 +84,7 @@ def _weights(template: _Template, named: tuple[Block, str]) -> Array:
         )
     if template.scales is not None:
         values = values / template.scales[:, None, None]
-    weights, factors = project(values, name, given, template.rank)
+    weights, factors = project(values, name, given, template.rank, template.constraints)
     weights = weights[: len(given[0])]
     for mode, (columns, factor, size) in enumerate(zip(given, factors, shape)):
         is_own, own = np.isnan(columns).all(1), factor[: len(columns)]

@@ -105,9 +105,10 @@ class Results:
         Returns
         -------
         pandas.DataFrame
-            By component: ``peak_channel``, ``peak_freq``, ``peak_time``, ``explained`` (its own energy as
-            a share of the data's; components overlap, so these do not add up), the modes that are
-            ``shared``, and by how many blocks, ``n_blocks``.
+            By component: ``peak_channel``, ``peak_freq`` (but for waveforms) and ``peak_time``, where
+            its magnitude is largest; ``explained`` (its own energy as a share of the data's; components
+            overlap, so these do not add up), the modes that are ``shared``, and by how many blocks,
+            ``n_blocks``.
         """
         fitted = self._fitted
         return fitted.summary(fitted.common if block is None else fitted.pick(None, block))
@@ -165,6 +166,23 @@ class Results:
         labels.require_axes("to_tfr")
         return labels.to_tfr(self.reconstruct(block, components), labels.find(block))
 
+    def to_evoked(self, block: int | str, components: Any = None) -> Any:
+        """Return the model of a waveform as MNE's Evoked.
+
+        Parameters
+        ----------
+        block, components
+            As in `reconstruct`.
+
+        Returns
+        -------
+        mne.Evoked
+            The model, in the signal's units.
+        """
+        labels = self._fitted.labels
+        labels.require_axes("to_evoked")
+        return labels.to_evoked(self.reconstruct(block, components), labels.find(block))
+
     def to_raw(self, block: int | str) -> mne.io.RawArray:
         """Return a block's time courses, times their weights, to browse or to epoch.
 
@@ -218,7 +236,7 @@ class Results:
         test : pandas.DataFrame | None
             A result of `compare_weights`, to write over the weights.
         axes : array-like of matplotlib.axes.Axes | None
-            Four for each component.
+            Four for each component, or three for waveforms, which have no spectrum.
         show : bool
             Whether to show the figure.
 
@@ -230,7 +248,7 @@ class Results:
         from ..viz.components import plot_components
 
         views, label = component_views(self._fitted, self._fitted.pick(picks, block), by, test)
-        return plot_components(views, space_of(self._fitted.labels), label, axes, show)
+        return plot_components(views, space_of(self._fitted), label, axes, show)
 
     def plot_properties(
         self,
@@ -254,7 +272,7 @@ class Results:
         stability : Stability | None
             A bootstrap from `assess_stability`, whose bands are drawn.
         axes : array-like of matplotlib.axes.Axes | None
-            Four, for the map, spectrum, time course and weights of one component.
+            Four, for the map, spectrum, time course and weights of one component; three for waveforms.
         show : bool
             Whether to show the figures.
 
@@ -271,7 +289,7 @@ class Results:
             )
         families = self._fitted.pick(slice(5) if picks is None else picks, block)
         views, label = component_views(self._fitted, families, by, test, stability and stability.bands)
-        return plot_properties(views, space_of(self._fitted.labels), label, axes, show)
+        return plot_properties(views, space_of(self._fitted), label, axes, show)
 
     def plot_weights(
         self,

@@ -4,9 +4,11 @@ from dataclasses import asdict
 from numbers import Integral
 from typing import Any
 
+import h5py
 import numpy as np
 
 from .. import __version__
+from ..decomposition.constraints import Constraints
 from ..decomposition.coupling import Coupling, Ties
 from ..io.hdf5 import read_frame, read_json, reading, write_array, write_frame, write_json, writing
 from ..tensors.labels import Labels
@@ -46,6 +48,7 @@ def write_model(fname: FilePath, params: dict[str, Any], fitted: Fitted, overwri
         fitted.labels.write(file)
         write_json(file, "params", {name: _encode(value) for name, value in params.items()})
         write_json(file, "outcome", {"converged": fitted.converged, "step_fits": fitted.step_fits})
+        write_json(file, "constraints", asdict(fitted.constraints))
         write_frame(file, "history", fitted.history)
         arrays = {name: getattr(fitted, name) for name in _ARRAYS}
         arrays |= {"ranks": fitted.ties.ranks, "leaders": fitted.ties.leaders}
@@ -55,6 +58,13 @@ def write_model(fname: FilePath, params: dict[str, Any], fitted: Fitted, overwri
         arrays["factors"] = np.concatenate([factor.ravel() for own in fitted.factors for factor in own])
         for name, values in (arrays | ({} if fitted.scales is None else {"scales": fitted.scales})).items():
             write_array(file, name, values)
+
+
+def _read_constraints(file: h5py.Group) -> Constraints:
+    if file.attrs["format_version"] == 1:
+        return Constraints()
+    stored = read_json(file, "constraints")
+    return Constraints(**stored | {"signed_modes": tuple(stored["signed_modes"])})
 
 
 def load_model(fname: FilePath) -> tuple[dict[str, Any], Fitted]:
@@ -72,6 +82,7 @@ def load_model(fname: FilePath) -> tuple[dict[str, Any], Fitted]:
             history=read_frame(file, "history"),
             converged=outcome["converged"],
             step_fits=tuple(outcome["step_fits"]),
+            constraints=_read_constraints(file),
             **{name: file[name][()] for name in _ARRAYS},
         )
         return {name: _decode(value) for name, value in read_json(file, "params").items()}, fitted

@@ -15,10 +15,19 @@ _MOST_LEVELS = 8
 _MOST_CODES = 4  # A column with more different numbers is a measurement.
 
 
-def space_of(labels: Labels) -> Space:
+def space_of(fitted: Fitted) -> Space:
     """Describe the modes' rows."""
-    measure = labels.measure
-    return Space(labels.info, labels.freqs, labels.times, labels.continuous, measure.span, measure.edges)
+    labels, measure = fitted.labels, fitted.labels.measure
+    return Space(
+        info=labels.info,
+        freqs=labels.freqs,
+        times=labels.times,
+        continuous=labels.continuous,
+        span=measure.span,
+        edges=measure.edges,
+        signed_modes=fitted.constraints.signed_modes,
+        idle_modes=measure.idle_modes,
+    )
 
 
 def weight_unit(labels: Labels) -> tuple[str, float]:
@@ -39,7 +48,7 @@ def _grouping(labels: Labels, by: Any) -> list[str]:
     return [name for name in (*groups[:1], "condition") if 1 < labels.column(name).nunique() <= _MOST_LEVELS]
 
 
-def _levels(labels: Labels, by: list[str], tested: Sequence[str]) -> pd.DataFrame:
+def level_table(labels: Labels, by: list[str], tested: Sequence[str]) -> pd.DataFrame:
     """Give each block its place on the x axis, and its colour. Tested levels come in the contrast's order."""
     table = pd.DataFrame({"subject": labels.column("subject"), "hue": 0})
     columns = [labels.column(name) for name in by]
@@ -73,10 +82,10 @@ def component_views(
     labels, weights = fitted.labels, fitted.weight_matrix()
     label, factor = weight_unit(labels)
     if np.isnan(factor):
-        factor = 10.0 ** -np.floor(np.log10(weights.max().max() or 1))
+        factor = 10.0 ** -np.floor(np.log10(weights.abs().max().max() or 1))
     tested = {} if test is None else test.attrs
     grouping = _grouping(labels, tested.get("by", by) if isinstance(by, str) and by == "auto" else by)
-    levels = _levels(labels, grouping, tested["levels"] if grouping == [tested.get("by")] else [])
+    levels = level_table(labels, grouping, tested["levels"] if grouping == [tested.get("by")] else [])
     names, views = labels.names, []
     for family in families:
         component, blocks = family.component, list(family.blocks)
@@ -93,7 +102,7 @@ def component_views(
         )
         if points["level"].dtype == "category":
             points["level"] = points["level"].cat.remove_unused_categories()
-        points.attrs["by"] = ", ".join(grouping)
+        points.attrs = {"by": ", ".join(grouping), "signed": fitted.constraints.signed_weights}
         whose = names[blocks[0]] if len(blocks) == 1 else f"{len(blocks)} blocks"
         title = f"Component {component} ({fitted.share(family):.1%})" + f"\n{whose}" * (
             len(blocks) < len(names)

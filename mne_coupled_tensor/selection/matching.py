@@ -37,13 +37,16 @@ class Profiles(NamedTuple):
         )
 
     def similarity(self, other: "Profiles") -> Array:
-        """Multiply the cosines between components over the modes in which ours are common."""
+        """Multiply the cosines between components over the modes in which ours are common.
+
+        A signed column is the same as its negative.
+        """
         similarity = np.ones((self.shared.shape[1], other.shared.shape[1]))
         for ours, theirs, shared in zip(self.columns, other.columns, self.shared):
             length = min(ours.shape[1], theirs.shape[1])
             seen = np.isfinite(ours[:, :length]).any(0) & np.isfinite(theirs[:, :length]).any(0)
             similarity[shared] *= congruences(ours[shared, :length][:, seen], theirs[:, :length][:, seen])
-        return similarity
+        return np.abs(similarity)
 
     def take(self, components: Array) -> "Profiles":
         """Choose and reorder the components."""

@@ -1,6 +1,6 @@
 """Choosing the number of components."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import combinations
@@ -86,6 +86,8 @@ def select_n_components(
     threshold: float = 0.8,
     stratify: str | None = None,
     weighting: str | None = "norm",
+    signed: str | bool | Sequence[str | int] = "auto",
+    shrinkage: str | float = "auto",
     rng: Rng = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -112,7 +114,7 @@ def select_n_components(
         The least replicability of the weakest component.
     stratify : str | None
         A metadata column, such as the group, whose proportions the halves keep.
-    weighting : "norm" | None
+    weighting, signed, shrinkage
         As in `CoupledNCPD`.
     rng : int | numpy.random.Generator | None
         The seed.
@@ -137,13 +139,11 @@ def select_n_components(
         split_halves(study.labels, stratify, generator) for _ in range(check_count("n_splits", n_splits))
     ]
     all_ties = [as_ties(rank, _lowered(n_common, rank), study) for rank in ranks]
-    scales, params = (
-        study.channel_scales(),
-        CoupledNCPD(1, n_init=n_init, tol=_TOL, weighting=weighting).get_params(),
-    )
-    settings = as_settings(params, study, all_ties[-1], scales)
+    model = CoupledNCPD(1, signed=signed, shrinkage=shrinkage, weighting=weighting, n_init=n_init, tol=_TOL)
+    scales = study.channel_scales()
+    settings = as_settings(model.get_params(), study, all_ties[-1], scales)
     with managed_threads():
-        blocks = study.inspect(scales, n_jobs)
+        blocks = study.inspect(scales, n_jobs, settings.constraints.is_signed)
         problem = pose(blocks, all_ties[-1], settings)
         target = tucker_target(blocks, problem, 0.0)[0]
         jobs = list(zip(all_ties, spawn_seeds(generator, len(ranks))))

@@ -55,7 +55,7 @@ def estimate_n_components(
 
 def _n_principal(variance: float, mode: int, named: tuple[Block, str]) -> int:
     values = np.asarray(named[0], float)
-    norm, observed = inspect_block(values, named[1])
+    norm, observed = inspect_block(values, named[1], signed=True)
     rows = np.moveaxis(values[np.ix_(*observed)] / norm, mode, 0).reshape(observed[mode].sum(), -1)
     rows = rows - rows.mean(1, keepdims=True)
     gram = rows @ rows.T if len(rows) <= rows.shape[1] else rows.T @ rows

@@ -191,6 +191,7 @@ def _bands(fitted: Fitted, runs: tuple[Profiles, ...]) -> dict[int, dict[int, Ar
     for row, family in enumerate(fitted.common):
         for mode in fitted.ties.modes_of(*family):
             columns = np.array([run.columns[mode][row] for run in runs])
+            columns *= np.copysign(1, np.nansum(columns * fitted.profile(family, mode), 1, keepdims=True))
             if mode == 0 and fitted.scales is not None:
                 columns = columns * fitted.scales
                 columns /= np.sqrt(np.nansum(columns**2, 1, keepdims=True)).clip(1e-300)

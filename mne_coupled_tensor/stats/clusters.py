@@ -169,7 +169,7 @@ def _result(
 
 def _selected(fitted: Fitted, selection: pd.DataFrame | None) -> tuple[pd.DataFrame, int]:
     """Return the chosen (block, component) with their features, and how many subjects could have had one."""
-    alive = fitted.weight_table().query("weight > 0")[["block", "component"]]
+    alive = fitted.weight_table().query("weight != 0")[["block", "component"]]
     subjects = fitted.labels.column("subject")
     if selection is None:
         chosen, candidates = alive.assign(features=[[]] * len(alive)), subjects
@@ -230,6 +230,11 @@ def cluster_components(
     """
     fitted = fitted_of(model)
     fitted.labels.require_axes("cluster_components")
+    if {0, 1} & set(fitted.constraints.signed_modes):
+        raise ValueError(
+            "cluster_components averages maps and spectra, and signed ones would cancel. Fit power or "
+            "amplitude, or let the blocks share these components with n_common."
+        )
     check_option("by", by, ("map", "map+spectrum"))
     check_share("threshold", threshold)
     check_share("min_share", min_share)
@@ -251,7 +256,7 @@ def cluster_components(
         "min_share": min_share,
         "scales": fitted.scales,
     }
-    return _result(tree, members, "subject", n_subjects, space_of(fitted.labels), settings)
+    return _result(tree, members, "subject", n_subjects, space_of(fitted), settings)
 
 
 def cluster_recurrence(

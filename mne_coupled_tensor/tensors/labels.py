@@ -155,13 +155,15 @@ class Labels:
         return self.to_mne(values, self.names[block], self.metadata["nave"].iloc[block])
 
     def to_mne(self, values: Array, comment: str, nave: float) -> Any:
-        """Wrap values as Evoked or as a TFR, with the masked channels marked as bad."""
+        """Wrap values as Evoked, a Spectrum or a TFR, with the masked channels marked as bad."""
         info, values = self.info.copy(), np.array(values, float)
         info["bads"] = [name for name, channel in zip(info.ch_names, values) if np.isnan(channel).all()]
         count = int(nave) if pd.notna(nave) else None
         if self.measure.is_waveform:
             evoked = mne.EvokedArray(values[:, 0], info, 0.0, comment, count or 1, verbose="error")
             return evoked.shift_time(self.times[0])  # As an argument, it would be rounded to a frame.
+        if self.measure.is_spectrum:
+            return mne.time_frequency.SpectrumArray(values[..., 0], info, self.freqs.copy(), verbose="error")
         arguments = info, values, self.times[: values.shape[2]].copy(), self.freqs.copy()
         if self.continuous:
             return mne.time_frequency.RawTFRArray(*arguments, method=self.measure.method)
@@ -179,7 +181,8 @@ class Labels:
             facts["Channels"] = str(len(self.info.ch_names))
             if not self.measure.is_waveform:
                 facts["Frequencies"] = f"{len(self.freqs)}, {self.freqs[0]:g} to {self.freqs[-1]:g} Hz"
-            facts["Times"] = f"{len(self.times)}, {self.times[0]:.4g} to {self.times[-1]:.4g} s"
+            if not self.measure.is_spectrum:
+                facts["Times"] = f"{len(self.times)}, {self.times[0]:.4g} to {self.times[-1]:.4g} s"
         if self.measure.method:
             facts["Measure"] = str(self.measure)
         return facts

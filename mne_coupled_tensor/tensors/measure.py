@@ -28,7 +28,8 @@ class Measure:
     activity: str | None = None
     baseline: list[float | None] | None = None
     baseline_mode: str | None = None
-    is_contrast: bool = False  # Whether each block is a difference between blocks of this measure.
+    is_contrast: bool = False  # Whether each block is a difference between such blocks, at unit norm.
+    is_spectrum: bool = False  # Whether time was averaged into one row.
     bads: str | None = None
     n_cycles: list[float] | None = None
     pad: str | None = None
@@ -42,6 +43,13 @@ class Measure:
     def is_waveform(self) -> bool:
         """Whether the blocks are signals, with a frequency mode of one row."""
         return self.output == "waveform"
+
+    @property
+    def idle_modes(self) -> tuple[int, ...]:
+        """The modes that have one row without a meaning, which figures and tables leave out."""
+        if self.is_waveform:
+            return (1,)
+        return (2,) if self.is_spectrum else ()
 
     @property
     def signed_modes(self) -> tuple[str, ...]:
@@ -59,6 +67,8 @@ class Measure:
 
     def unit(self, channel_types: list[str]) -> tuple[str, float] | None:
         """Return the customary unit, and the factor that takes the values to it, if they have one."""
+        if self.is_contrast:
+            return None
         if self.baseline_mode in _RELATIVE_UNITS:
             return _RELATIVE_UNITS[self.baseline_mode], 1.0
         if self.output == "itc":
@@ -74,6 +84,8 @@ class Measure:
     def __str__(self) -> str:
         words = ["waveform"] if self.is_waveform else [self.method, self.activity, self.output]
         text = " ".join(word for word in words if word)
+        if self.is_contrast:
+            text = f"differences in {text}"
         if self.baseline_mode == "ratio":
             return f"{text} over the baseline"
         if self.baseline_mode == "mean":

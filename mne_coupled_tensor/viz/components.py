@@ -11,9 +11,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from .maps import draw_map, map_notes, map_width
-from .panels import draw_curves, draw_spectrum, draw_time_course, draw_weights, mean_column, weights_width
+from .panels import (
+    curve_axis,
+    draw_curves,
+    draw_spectrum,
+    draw_time_course,
+    draw_weights,
+    mean_column,
+    weights_width,
+)
 from .records import Component, Space
-from .style import CMAP, COLORS, finish, grid, plain, styled
+from .style import COLORS, color_scale, finish, grid, plain, styled, zero_line
 
 _ROWS_PER_FIGURE = 12
 _MOST_MAPS = 8
@@ -33,22 +41,30 @@ def _key(space: Space) -> str:
     return _BARS + " Grey: times that the epoch's edges affect." * (space.edges is not None)
 
 
-def _widths(component: Component, space: Space) -> list[float]:
-    modes = [2.0] * len(component.columns) if space.info is None else [map_width(space.info), 1.9, 2.2]
+def row_widths(component: Component, space: Space) -> list[float]:
+    """Return the inches of each panel in a component's row."""
+    if space.info is None:
+        modes = [2.0] * len(component.columns)
+    else:
+        modes = [map_width(space.info), 3.2] if space.idle_modes else [map_width(space.info), 1.9, 2.2]
     return [*modes, weights_width(component.weights)]
 
 
-def _draw_row(axes: Sequence[Axes], component: Component, space: Space, weight_label: str) -> None:
+def draw_row(axes: Sequence[Axes], component: Component, space: Space, weight_label: str) -> None:
+    """Draw a component's columns, and then its weights."""
     columns, bands = component.columns, component.bands
     if space.info is None:
         for mode, (ax, own) in enumerate(zip(axes, columns)):
-            draw_curves(ax, np.arange(own.shape[1]), own, f"Row of mode {mode}", bands.get(mode))
+            label, signed = f"Row of mode {mode}", mode in space.signed_modes
+            draw_curves(ax, np.arange(own.shape[1]), own, label, bands.get(mode), signed)
     else:
-        draw_map(axes[0], mean_column(columns[0]), space.info)
+        draw_map(axes[0], mean_column(columns[0]), space.info, signed=0 in space.signed_modes)
         if len(columns[0]) > 1:
             axes[0].set_xlabel(f"mean of {len(columns[0])} maps", fontsize=7)
-        draw_spectrum(axes[1], columns[1], space, bands.get(1))
-        draw_time_course(axes[2], columns[2], mean_column(columns[1]), space, bands.get(2))
+        if 1 not in space.idle_modes:
+            draw_spectrum(axes[1], columns[1], space, bands.get(1))
+        if 2 not in space.idle_modes:
+            draw_time_course(axes[-2], columns[2], mean_column(columns[1]), space, bands.get(2))
     axes[0].set_title(plain(component.title), x=0, ha="left")
     draw_weights(axes[-1], component.weights, weight_label, component.test)
 
@@ -59,12 +75,12 @@ def plot_components(
 ) -> Any:
     """Draw a row for each component, on as many figures as it takes."""
     size, figures = _ROWS_PER_FIGURE if axes is None else len(components), []
-    widths = np.max([_widths(component, space) for component in components], 0).tolist()
+    widths = np.max([row_widths(component, space) for component in components], 0).tolist()
     for start in range(0, len(components), size):
         page = components[start : start + size]
         figure, rows = grid(axes, len(page), widths, 1.55)
         for row, component in zip(rows, page):
-            _draw_row(row, component, space, weight_label)
+            draw_row(row, component, space, weight_label)
         add_notes(figure, space, _key(space) if axes is None else "")
         figures.append(figure)
     return finish(figures[0] if len(figures) == 1 else figures, show)
@@ -82,22 +98,26 @@ def plot_properties(
 
 def _properties(component: Component, space: Space, weight_label: str, axes: Any) -> Figure:
     if axes is not None or space.info is None:
-        figure, (row,) = grid(axes, 1, [1.3 * width for width in _widths(component, space)], 2.2)
-        _draw_row(row, component, space, weight_label)
+        figure, (row,) = grid(axes, 1, [1.3 * width for width in row_widths(component, space)], 2.2)
+        draw_row(row, component, space, weight_label)
         return figure
     extra = _extra_maps(component)
     widths = [max(map_width(space.info) + 0.6, weights_width(component.weights)), 2.8, 2.8]
     figure = plt.figure(figsize=(sum(widths), 4.4 + 1.3 * bool(extra)), layout="constrained")
     outer = figure.add_gridspec(1 + bool(extra), 1, height_ratios=[4.4, 1.3][: 1 + bool(extra)])
     cells = outer[0].subgridspec(2, 3, width_ratios=widths)
-    panels = [figure.add_subplot(cell) for cell in (cells[0, 0], cells[0, 1], cells[1, 1:], cells[1, 0])]
-    _draw_row(panels, component, space, weight_label)
-    _draw_image(figure.add_subplot(cells[0, 2]), component, space)
+    curves = [cells[0, 1:]] if space.idle_modes else [cells[0, 1], cells[1, 1:]]
+    panels = [figure.add_subplot(cell) for cell in (cells[0, 0], *curves, cells[1, 0])]
+    draw_row(panels, component, space, weight_label)
+    if space.idle_modes:
+        _draw_butterfly(figure.add_subplot(cells[1, 1:]), component, space)
+    else:
+        _draw_image(figure.add_subplot(cells[0, 2]), component, space)
     if extra:
         strip = outer[1].subgridspec(1, max(len(extra), 3))
         for n, (title, values) in enumerate(extra):
             ax = figure.add_subplot(strip[n])
-            draw_map(ax, values, space.info, colorbar=False)
+            draw_map(ax, values, space.info, colorbar=False, signed=0 in space.signed_modes)
             ax.set_title(plain(title).replace(" (", "\n("), fontsize=7)
     add_notes(figure, space, _key(space))
     return figure
@@ -113,12 +133,23 @@ def _extra_maps(component: Component) -> list[tuple[str, np.ndarray]]:
     return [(component.block_names[block], maps[block]) for block in chosen]
 
 
+def _draw_butterfly(ax: Axes, component: Component, space: Space) -> None:
+    mode, x, label = curve_axis(space)
+    curves = np.outer(mean_column(component.columns[mode]), mean_column(component.columns[0]))
+    ax.plot(x, curves, color="0.4", linewidth=0.6)
+    zero_line(ax)
+    ax.set(xlabel=label, ylabel="Loading (a.u.)")
+    ax.margins(x=0)
+    ax.set_title("At each channel", fontsize=8)
+
+
 def _draw_image(ax: Axes, component: Component, space: Space) -> None:
     courses, title = component.columns[2], "Spectrum × time course"
     if space.continuous and len(courses) > 1:
         courses, title = courses[:1], f"{title}, {component.block_names[0]}"
     image = np.outer(mean_column(component.columns[1]), mean_column(courses))
-    mesh = ax.pcolormesh(space.times, space.freqs, image, cmap=CMAP, vmin=0, rasterized=True)
+    colors = color_scale(np.nanmax(np.abs(image)), bool({1, 2} & set(space.signed_modes)))
+    mesh = ax.pcolormesh(space.times, space.freqs, image, rasterized=True, **colors)
     ax.figure.colorbar(mesh, ax=ax, label="Loading (a.u.)")
     ax.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
     ax.set_title(plain(title), fontsize=8)

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..utils.checks import listing
 from ..utils.types import Array
-from .style import CMAP, COLORS, plain
+from .style import COLORS, color_scale, plain
 
 _ON_THE_HEAD = "eeg", "csd", "mag", "grad"
 _FEWEST_SITES = 4
@@ -43,44 +43,62 @@ def map_width(info: mne.Info) -> float:
     return 1.75 * len(_rows_by_type(info))
 
 
-def draw_map(ax: Axes, values: Array, info: mne.Info, colorbar: bool = True) -> None:
-    """Draw each type's values relative to their largest."""
+def draw_map(ax: Axes, values: Array, info: mne.Info, colorbar: bool = True, signed: bool = False) -> None:
+    """Draw each type's values relative to their largest magnitude."""
     by_type = _rows_by_type(info)
     if len(by_type) > 1:
         ax.set_axis_off()
     for n, (kind, rows) in enumerate(by_type.items()):
         panel = ax
         if len(by_type) > 1:
-            panel = ax.inset_axes(((n + 0.1) / len(by_type), 0.1, 0.75 / len(by_type), 0.9))
+            panel = ax.inset_axes(
+                ((n + 0.1) / len(by_type), 0.1, (0.6 if signed else 0.75) / len(by_type), 0.9)
+            )
             panel.set_xlabel(kind)
         rows = rows[np.isfinite(values[rows])]
-        relative = values / (values[rows].max(initial=0) or 1)
+        relative = values / (np.abs(values[rows]).max(initial=0) or 1)
         sites = _sites(info, rows)
         if kind in _ON_THE_HEAD and len(sites) >= _FEWEST_SITES:
-            _draw_topomap(panel, relative, info, sites, colorbar and n == len(by_type) - 1)
-            if (peak := rows[values[rows].argmax()]) not in np.concatenate(sites):
+            # Signed gradiometers have colours of their own, and so each type needs its bar.
+            _draw_topomap(
+                panel, relative, info, sites, colorbar and (signed or n == len(by_type) - 1), signed
+            )
+            if (peak := rows[np.abs(values[rows]).argmax()]) not in np.concatenate(sites):
                 note = plain(f"Peak off the map:\n{info.ch_names[peak]}")
+                color = "k" if signed else "w"
                 panel.text(
-                    0.5, 0.5, note, transform=panel.transAxes, color="w", ha="center", va="center", size=7
+                    0.5, 0.5, note, transform=panel.transAxes, color=color, ha="center", va="center", size=7
                 )
         else:
             _draw_bars(panel, relative[rows], [info.ch_names[row] for row in rows])
 
 
-def _draw_topomap(ax: Axes, values: Array, info: mne.Info, sites: list[Array], colorbar: bool) -> None:
-    # MNE would merge gradiometers by their RMS, where power wants the mean.
+def _draw_topomap(
+    ax: Axes, values: Array, info: mne.Info, sites: list[Array], colorbar: bool, signed: bool
+) -> None:
     one_each = mne.pick_info(info, [site[0] for site in sites], verbose="error")
-    if "grad" in one_each.get_channel_types():
+    if is_planar := "grad" in one_each.get_channel_types():
         one_each.set_channel_types(dict.fromkeys(one_each.ch_names, "mag"), on_unit_change="ignore")
-    means = np.array([values[site].mean() for site in sites])
+    # A pair of gradiometers measures two directions: its fields merge by their RMS, and power by its mean.
+    if signed and is_planar:
+        means, signed = np.array([np.sqrt(np.mean(values[site] ** 2)) for site in sites]), False
+    else:
+        means = np.array([values[site].mean() for site in sites])
+    means *= np.abs(values[np.concatenate(sites)]).max() / (np.abs(means).max() or 1)
+    scale = color_scale(1, signed)
     with mne.use_log_level("error"):
-        options = {"cmap": CMAP, "vlim": (0, 1), "contours": 0, "axes": ax, "show": False}
-        image = mne.viz.plot_topomap(
-            means * values[np.concatenate(sites)].max() / (means.max() or 1), one_each, **options
-        )[0]
+        options = {
+            "cmap": scale["cmap"],
+            "vlim": (scale["vmin"], 1),
+            "contours": 0,
+            "axes": ax,
+            "show": False,
+        }
+        image = mne.viz.plot_topomap(means, one_each, **options)[0]
     if colorbar:
-        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0.2, 0.05, 0.6)), ticks=[0, 1])
-        bar.ax.set_yticklabels(["0", "max"])
+        ticks = {-1: "−max", 0: "0", 1: "max"} if signed else {0: "0", 1: "max"}
+        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0.2, 0.05, 0.6)), ticks=list(ticks))
+        bar.ax.set_yticklabels(ticks.values())
         bar.ax.tick_params(length=0, pad=2, labelsize=7)
 
 
@@ -88,7 +106,7 @@ def _draw_bars(ax: Axes, values: Array, names: list[str]) -> None:
     ax.barh(range(len(values)), values, color=COLORS[0])
     # The named channels are evenly spaced, and include the largest.
     spacing = max(-(-len(values) // _MOST_NAMES), 1)
-    named = range(int(values.argmax()) % spacing if len(values) else 0, len(values), spacing)
+    named = range(int(np.abs(values).argmax()) % spacing if len(values) else 0, len(values), spacing)
     ax.set_yticks(named, [plain(names[row]) for row in named], fontsize=6)
     ax.set_ylim(len(values) - 0.4, -0.6)
     ax.xaxis.set_major_locator(MaxNLocator(2))

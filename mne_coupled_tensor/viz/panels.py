@@ -10,7 +10,7 @@ from scipy import stats
 
 from ..utils.types import Array
 from .records import Space
-from .style import CMAP, COLORS, format_p, plain
+from .style import COLORS, color_scale, format_p, plain, zero_line
 
 
 def mean_column(columns: Array) -> Array:
@@ -18,7 +18,9 @@ def mean_column(columns: Array) -> Array:
     return np.asarray(np.ma.masked_invalid(columns).mean(0).filled(np.nan))
 
 
-def draw_curves(ax: Axes, x: Array, columns: Array, label: str, band: Array | None = None) -> None:
+def draw_curves(
+    ax: Axes, x: Array, columns: Array, label: str, band: Array | None = None, signed: bool = False
+) -> None:
     """Draw a common column, or each block's own behind their mean."""
     if len(columns) > 1:
         ax.plot(x, columns.T, color="0.6", linewidth=0.5, alpha=0.6)
@@ -26,36 +28,45 @@ def draw_curves(ax: Axes, x: Array, columns: Array, label: str, band: Array | No
         ax.fill_between(x, *band, color=COLORS[0], alpha=0.25, linewidth=0)
     style = {"marker": "o"} if len(x) == 1 else {"linewidth": 0.7} if len(x) > 200 else {}
     ax.plot(x, mean_column(columns), color=COLORS[0], **style)  # type: ignore[arg-type, unused-ignore]
-    ax.set(xlabel=label, ylabel="Loading (a.u.)", ylim=(0, None))
+    ax.set(xlabel=label, ylabel="Loading (a.u.)")
+    if signed:
+        zero_line(ax)
+    else:
+        ax.set_ylim(0, None)
     ax.margins(x=0)
     ax.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
     ax.yaxis.set_major_locator(MaxNLocator(3))
 
 
+def curve_axis(space: Space) -> tuple[int, Array, str]:
+    """Return the mode, values and label along which a waveform or a spectrum runs."""
+    return (2, space.times, "Time (s)") if 1 in space.idle_modes else (1, space.freqs, "Frequency (Hz)")
+
+
 def draw_spectrum(ax: Axes, columns: Array, space: Space, band: Array | None = None) -> None:
     """Draw columns of the frequency mode."""
-    draw_curves(ax, space.freqs, columns, "Frequency (Hz)", band)
+    draw_curves(ax, space.freqs, columns, "Frequency (Hz)", band, 1 in space.signed_modes)
 
 
 def draw_time_course(
     ax: Axes, columns: Array, spectrum: Array, space: Space, band: Array | None = None
 ) -> None:
     """Draw columns of the time mode, and shade the times that the edges affect at the peak frequency."""
-    times = space.times
+    times, signed = space.times, 2 in space.signed_modes
     if space.continuous and len(columns) > 1 and len(times) > 1:
         # Unrelated time courses have no meaningful mean, so each gets a row.
-        tops = np.nanpercentile(columns, 99, axis=1, keepdims=True)
+        tops = np.nanpercentile(np.abs(columns), 99, axis=1, keepdims=True)
         extent = times[0], times[-1], len(columns) - 0.5, -0.5
-        options = {"aspect": "auto", "interpolation": "nearest", "vmin": 0, "vmax": 1, "cmap": CMAP}
+        options = {"aspect": "auto", "interpolation": "nearest", **color_scale(1, signed)}
         ax.imshow(columns / np.where(tops > 0, tops, 1), extent=extent, **options)  # type: ignore[arg-type, unused-ignore]
         ax.set(xlabel="Time (s)", ylabel="Recording")
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         return
-    draw_curves(ax, times, columns, "Time (s)", band)
+    draw_curves(ax, times, columns, "Time (s)", band, signed)
     if not space.continuous and times[0] < 0 < times[-1]:
         ax.axvline(0, color="0.3", linewidth=0.6, linestyle=":")
     if space.edges is not None and space.span is not None:
-        edge = space.edges[np.nanargmax(spectrum)]
+        edge = space.edges[np.nanargmax(np.abs(spectrum))]
         for start, stop in (times[0], space.span[0] + edge), (space.span[1] - edge, times[-1]):
             if start < stop:
                 ax.axvspan(max(start, times[0]), min(stop, times[-1]), color="0.9", linewidth=0, zorder=0)
@@ -79,9 +90,14 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
     ax.set_ylabel(label)
     ax.yaxis.set_major_locator(MaxNLocator(4))
     ax.ticklabel_format(axis="y", scilimits=(-4, 5))
+    if weights.attrs["signed"]:
+        zero_line(ax)
     if weights["level"].dtype.kind == "f":
-        ax.scatter(weights["level"], weights["weight"], 10, COLORS[0], alpha=0.7, linewidths=0)
+        colors = [COLORS[hue % len(COLORS)] for hue in weights["hue"]]
+        ax.scatter(weights["level"], weights["weight"], 10, colors, alpha=0.7, linewidths=0)
         ax.set_xlabel(plain(weights.attrs["by"]))
+        if test is not None:
+            ax.set_title(_describe_test(test), fontsize=7)
         return
     levels = weights["level"].cat.categories
     # A subject keeps its offset in every level, so that its points can be followed.
@@ -89,7 +105,7 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
     points = weights.assign(x=weights["level"].cat.codes + offsets).sort_values("x")
     for _, own in points[points["subject"].duplicated(keep=False)].groupby("subject"):
         ax.plot(own["x"], own["weight"], color="0.8", linewidth=0.4, zorder=1)
-    reach = [0.0, weights["weight"].max() or 1]
+    reach = [0.0, *weights["weight"]] if weights["weight"].any() else [0.0, 1.0]
     for position, level in enumerate(levels):
         own = points[points["level"] == level]
         if len(own):
@@ -109,10 +125,12 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
 
 
 def _describe_test(test: pd.Series) -> str:
-    if pd.isna(test["p"]):
+    if pd.isna(test["p_corrected"]):
         return "not tested"
-    if "t" in test:
-        statistic = f"t({test['df']:.3g}) = {test['t']:.2f}"
-    else:
-        statistic = f"F({test['df_num']:.3g}, {test['df']:.3g}) = {test['F']:.2f}"
-    return f"{statistic}\n{test['p_name']}{format_p(test['p_corrected'])}"
+    name = "t" if "t" in test else "F"
+    # A permutation test has no degrees of freedom.
+    df = ", ".join(f"{test[column]:.3g}" for column in ("df_num", "df") if column in test)
+    statistic = f"{name}({df})" if df else name
+    return (
+        f"{statistic} = {test[name]:.2f}\n{test.get('p_name', 'corrected ')}{format_p(test['p_corrected'])}"
+    )

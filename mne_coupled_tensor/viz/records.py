@@ -18,6 +18,8 @@ class Space:
     continuous: bool = False
     span: list[float] | None = None  # Of the signal that was transformed.
     edges: list[float] | None = None  # For each frequency, the seconds that the signal's ends affect.
+    signed_modes: tuple[int, ...] = ()
+    idle_modes: tuple[int, ...] = ()  # These have one row, and get no panel.
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ class Component:
     title: str
     columns: list[Array]
     block_names: list[str]
-    weights: pd.DataFrame  # A row for each subject and level: subject, level, hue and weight.
+    # A row for each subject and level: subject, level, hue and weight. Its attrs are by and signed.
+    weights: pd.DataFrame
     bands: dict[int, Array] = field(default_factory=dict)  # (2, row) limits, by mode.
     test: pd.Series | None = None
 
@@ -40,3 +43,14 @@ class Cluster:
     maps: Array
     spectra: Array
     correlations: Array
+
+
+@dataclass(frozen=True)
+class Difference:
+    """An effect as (channel, frequency, time) values in ``unit``: observed, and as the components have it."""
+
+    title: str
+    observed: Array
+    modelled: Array
+    unit: str
+    peak: tuple[int, ...]  # The channel, frequency and time to show.

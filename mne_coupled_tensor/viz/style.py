@@ -17,7 +17,7 @@ R = TypeVar("R")
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLORS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
-CMAP = "viridis"
+CMAP, DIVERGING = "viridis", "RdBu_r"
 
 _STYLE: Any = {
     "font.size": 8,
@@ -43,6 +43,16 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
             mpl.rcParams.update(before)
 
     return wrapper
+
+
+def color_scale(top: float, signed: bool) -> dict[str, Any]:
+    """Return the colours of an image: from zero, or centred on it."""
+    return {"cmap": DIVERGING if signed else CMAP, "vmin": -top if signed else 0, "vmax": top}
+
+
+def zero_line(ax: Axes) -> None:
+    """Mark the zero of a signed axis."""
+    ax.axhline(0, color="0.3", linewidth=0.6, zorder=1)
 
 
 def plain(text: object) -> str:

@@ -1,0 +1,30 @@
+"""What a model's numbers may be, and what it pays for them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..utils.types import Array
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """The modes that may be negative, and the penalty on each component's own energy.
+
+    Without that penalty, signed components can grow without bound while they cancel each other.
+    """
+
+    signed_modes: tuple[int, ...] = ()
+    signed_weights: bool = False
+    shrinkage: float = 0.0
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether the model can be negative."""
+        return self.signed_weights or bool(self.signed_modes)
+
+    def shrunk(self, gram: Array) -> Array:
+        """Add the penalty to Gram matrices, whose diagonals hold the components' energies."""
+        if not self.shrinkage:
+            return gram
+        return np.asarray(gram * (1 + self.shrinkage * np.eye(gram.shape[-1])).astype(gram.dtype))
