@@ -13,6 +13,8 @@ from .stats.clusters import cluster_components, cluster_recurrence
 from .stats.compare import compare_weights
 from .stats.marginal import contrast_weights, marginal_means
 from .stats.regression import fit_weights
+from .stats.effect.find import find_effect
+from .stats.formula import fit_weights
 from .stats.stimulus import correlate_stimulus, plot_stimulus
 from .tensors.compute import compute_tensors
 from .tensors.group import GroupTensors, read_tensors
@@ -38,6 +40,7 @@ __all__ = [
     "estimate_n_common",
     "estimate_n_components",
     "factor_match_score",
+    "find_effect",
     "fit_score",
     "fit_weights",
     "inspect_study",

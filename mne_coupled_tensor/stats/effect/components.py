@@ -1,0 +1,92 @@
+"""The decomposition of the subjects' contrasts, which is blind to their signs and to their labels."""
+
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from ...decomposition.signs import peak_signs
+from ...decomposition.solution import rebuild
+from ...model.estimator import CoupledNCPD, fit_study
+from ...model.fitted import Fitted
+from ...model.inputs import Study
+from ...tensors.labels import Labels, complete_metadata
+from ...utils.types import Array
+from .design import Design
+from .reduction import Reduced
+
+# Least squares turns overlapping components' noise into large scores, and plain projection counts what they
+# share several times. Sensitivity is about level from 0.2 to 0.5.
+_SCORE_RIDGE = 0.3
+# The test is as valid after any start and any number of iterations.
+_OPTIONS = {"weighting": None, "compression": None, "n_init": 1, "tol": 1e-5}
+
+
+def fit_contrasts(
+    reduced: Reduced, labels: Labels, design: Design, n_components: int, seed: int, n_jobs: int | None
+) -> tuple[CoupledNCPD, Array]:
+    """Return the model of the contrasts, each subject's at unit norm, and their scores on its components."""
+    own_labels, tested = _contrast_labels(labels, design), reduced.tested
+    scales = Study(list(np.concatenate(tested)), own_labels).channel_scales()
+    sizes = np.ones((1, 1, 1)) if scales is None else scales[:, None, None]
+    norms = np.sqrt(np.nansum(np.square(tested / sizes), (1, 2, 3, 4), keepdims=True))
+    blocks = list(np.concatenate(tested / norms))
+    signed = True if reduced.has_unknown_signs else "auto"
+    model = CoupledNCPD(n_components, signed=signed, rng=seed, n_jobs=n_jobs, **_OPTIONS)  # type: ignore[arg-type]
+    model._state = fitted = fit_study(model.get_params(), Study(blocks, own_labels), scales=scales)
+    _make_peaks_positive(fitted)
+    scores = [_weights(fitted, block / sizes, _SCORE_RIDGE) for block in blocks]
+    return model, np.reshape(scores, (*tested.shape[:2], -1))
+
+
+def _contrast_labels(labels: Labels, design: Design) -> Labels:
+    """Label each subject's contrasts, with the metadata that is the same in all of that subject's blocks."""
+    metadata = labels.metadata.iloc[design.blocks]
+    by_subject = metadata.astype(str).groupby(metadata["subject"].map(str))
+    constant = by_subject.nunique(dropna=False).max().loc[lambda counts: counts == 1].index
+    rows = metadata.set_axis(metadata["subject"].map(str)).loc[lambda table: ~table.index.duplicated()]
+    subjects = np.repeat(design.subjects, len(design.contrasts))
+    table = rows.loc[subjects, constant].reset_index(drop=True).assign(subject=subjects)
+    if design.within:
+        table["condition"] = design.contrasts * len(design.subjects)
+    measure = replace(labels.measure, is_contrast=True, continuous=False, is_spectrum=labels.continuous)
+    return replace(
+        labels.subset([design.blocks[0]] * len(table)),
+        metadata=complete_metadata(pd.DataFrame(table), len(table)),
+        annotations=[[] for _ in subjects],
+        times=np.zeros(1) if labels.continuous else labels.times,
+        measure=measure,
+    )
+
+
+def _make_peaks_positive(fitted: Fitted) -> None:
+    """Leave the polarity to the weights, since the usual rule would let the subjects' signs decide it."""
+    for mode in fitted.constraints.signed_modes:
+        signs = peak_signs(_columns(fitted)[mode].T)
+        fitted.weights *= signs
+        for factors in fitted.factors:
+            factors[mode] *= signs
+
+
+def _columns(fitted: Fitted) -> list[Array]:
+    """Return the (row, component) factors, with mixed channel types on one scale."""
+    return [fitted.comparable(factor.T, mode).T for mode, factor in enumerate(fitted.factors[0])]
+
+
+def _weights(fitted: Fitted, values: Array, ridge: float) -> Array:
+    """Fit the components to the rows of a block that are not NaN."""
+    factors, missing = [np.nan_to_num(factor) for factor in _columns(fitted)], np.isnan(values)
+    seen = [factor[~np.moveaxis(missing, mode, 0).all((1, 2))] for mode, factor in enumerate(factors)]
+    overlap = reduce(np.multiply, [factor.T @ factor for factor in seen])
+    inner = np.einsum("cfr,cr,fr->r", np.where(missing, 0, values) @ factors[2], *factors[:2])
+    return np.asarray(np.linalg.solve(overlap + ridge * np.eye(len(inner)), inner))
+
+
+def modelled_effect(fitted: Fitted, observed: Array, stretch: Array) -> Array:
+    """Return what the components reproduce of an effect, when it is fitted on the scale that they have."""
+    stretch = np.where(stretch > 0, stretch, 1) * (
+        1 if fitted.scales is None else fitted.scales[:, None, None]
+    )
+    weights = _weights(fitted, observed / stretch, fitted.constraints.shrinkage)
+    return np.asarray(rebuild(weights, _columns(fitted)) * stretch)

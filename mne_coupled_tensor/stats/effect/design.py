@@ -1,0 +1,287 @@
+"""A question about the metadata, as contrasts within each subject and a regression over the subjects."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...tensors.labels import Labels
+from ...utils.checks import listing
+from ...utils.log import warn
+from ...utils.types import Array
+from ..design import choose_levels, chosen_blocks, complete_subjects, is_paired, mean_coefficients, spelled
+from ..nuisance import interaction, warn_of_trial_counts
+
+Levels = Sequence[Any] | Mapping[str, Sequence[Any]] | None
+
+_MOST_CODES = 4  # A column with more different numbers is a measurement.
+
+
+@dataclass(frozen=True)
+class Term:
+    """A column that is tested. ``values`` has the level, or the number, of each block that has one."""
+
+    name: str
+    values: pd.Series
+    is_within: bool
+
+    @property
+    def is_number(self) -> bool:
+        """Whether it has a slope rather than levels."""
+        return not isinstance(self.values.dtype, pd.CategoricalDtype)
+
+    @property
+    def levels(self) -> list[str]:
+        """The levels, in order."""
+        return [] if self.is_number else list(self.values.cat.categories)
+
+    @property
+    def contrasts(self) -> pd.DataFrame:
+        """Named (contrast, level) coefficients: the difference of two, or else each level minus the mean."""
+        levels = self.levels
+        if len(levels) == 2:
+            return pd.DataFrame([[1.0, -1.0]], [" − ".join(levels)])
+        return pd.DataFrame(np.eye(len(levels)) - 1 / len(levels), [f"{level} − mean" for level in levels])
+
+
+@dataclass(frozen=True)
+class Design:
+    """The subjects are in the order of their names, so that no label decides anything about the fit."""
+
+    within: list[Term]
+    between: Term | None
+    subjects: list[str]
+    blocks: Array
+    contrasts: list[str]  # The names of a subject's contrasts; one empty name without a within factor.
+    coefficients: Array  # (subject, contrast, block)
+    groups: pd.Series | None  # Each subject's value of the between term.
+    tested: pd.DataFrame  # (subject, regressor): a column of ones without a between term.
+    nuisance: Array  # (subject, regressor)
+    covariates: list[str]
+
+    def __str__(self) -> str:
+        def name(term: Term) -> str:
+            if term.is_number:
+                return term.name
+            kind = "within" if term.is_within else "between"
+            return f"{term.name} ({listing(term.levels)}; {kind} subjects)"
+
+        terms = self.within if self.between is None else [self.between, *self.within]
+        adjusted = f", adjusted for {listing(self.covariates)}" if self.covariates else ""
+        return " × ".join(map(name, terms)) + adjusted
+
+
+def make_design(
+    labels: Labels,
+    by: str | Sequence[str],
+    levels: Levels,
+    query: str | None,
+    covariates: str | Sequence[str] | None,
+) -> Design:
+    """Decide the design from the metadata, leaving out and naming those who cannot take part."""
+    names, adjusted = _as_names(by), _as_names(covariates)
+    if not names or len(set(names + adjusted)) < len(names + adjusted):
+        raise ValueError(
+            f"by is {by!r} and covariates is {covariates!r}. Name each column once, and one in by."
+        )
+    blocks = _with_covariates(labels, chosen_blocks(labels, query), adjusted)
+    terms = [_term(labels, name, own, blocks) for name, own in zip(names, _levels_by_term(names, levels))]
+    within, between = [t for t in terms if t.is_within], [t for t in terms if not t.is_within]
+    if len(between) > 1:
+        raise ValueError(
+            f"{listing(term.name for term in between)} all vary between subjects, and an interaction here "
+            "takes one such column. Test one within a level of the other, with query, or adjust for the "
+            "other with covariates."
+        )
+    values = pd.concat({term.name: term.values for term in terms}, axis=1, join="inner")
+    units = _units(labels, values, within)
+    values, subjects = values.loc[units.index], sorted(set(units["subject"]))
+    groups = _by_subject(values[between[0].name], units["subject"]) if between else None
+    _check_sizes(subjects, groups, names)
+    warn_of_trial_counts(labels, values if len(terms) == 1 else interaction(values))
+
+    means = _unit_means(labels, units, groups, subjects)
+    contrasts: Array = np.ones((1, 1))
+    for term in within:
+        contrasts = np.kron(contrasts, term.contrasts.to_numpy())
+    nuisance = [_adjustment(labels, name, units, means, contrasts if within else None) for name in adjusted]
+    design = Design(
+        within=within,
+        between=between[0] if between else None,
+        subjects=subjects,
+        blocks=units.index.to_numpy(),
+        contrasts=[joined(parts) for parts in product(*(term.contrasts.index for term in within))],
+        coefficients=contrasts @ means,
+        groups=groups,
+        tested=pd.DataFrame({"": 1.0}, subjects) if groups is None else _regressors(between[0], groups),
+        nuisance=np.hstack([np.ones((len(subjects), len(between))), *nuisance]),
+        covariates=adjusted,
+    )
+    _check_estimable(design, names)
+    return design
+
+
+def joined(parts: Sequence[str]) -> str:
+    """Name the product of contrasts."""
+    parts = [part for part in parts if part]
+    return " × ".join(f"({part})" for part in parts) if len(parts) > 1 else "".join(parts)
+
+
+def _as_names(names: str | Sequence[str] | None) -> list[str]:
+    return [] if names is None else np.array(names, object, ndmin=1).tolist()
+
+
+def _levels_by_term(names: list[str], levels: Levels) -> list[Any]:
+    if levels is None:
+        return [None] * len(names)
+    if isinstance(levels, Mapping):
+        if set(levels) <= set(names):
+            return [levels.get(name) for name in names]
+    elif len(names) == 1:
+        return [levels]
+    elif len(levels) == len(names) and all(own is None or np.ndim(own) == 1 for own in levels):
+        return list(levels)
+    raise ValueError(f"levels is {levels!r}. Pass a dict with the levels of any of: {listing(names)}.")
+
+
+def _with_covariates(labels: Labels, blocks: Array, covariates: list[str]) -> Array:
+    for name in covariates:
+        blocks = _known(labels, name, blocks).index.to_numpy()
+    return blocks
+
+
+def _known(labels: Labels, name: str, blocks: Array) -> pd.Series:
+    """Return the values that these blocks have, and name the subjects who have none."""
+    values = labels.column(name)[blocks].replace([np.inf, -np.inf], np.nan)
+    if values.isna().all():
+        raise ValueError(f"Nobody has a value for {name!r}. Fill it in, or use another column.")
+    if values.isna().any():
+        lacking = listing(labels.column("subject")[blocks][values.isna()].unique(), 30)
+        warn(f"Leaving out {lacking}, who have no value for {name!r}. Fill it in to include them.")
+    return values.dropna()
+
+
+def _term(labels: Labels, name: str, levels: Sequence[Any] | None, blocks: Array) -> Term:
+    if levels is None:
+        values = _known(labels, name, blocks)
+        blocks = values.index.to_numpy()
+        if _is_number(values, labels.column("subject")[blocks]):
+            return Term(name, values.astype(float), is_within=False)
+    design = choose_levels(labels, name, levels, blocks)
+    return Term(name, design["level"], is_paired(design))
+
+
+def _is_number(values: pd.Series, subjects: pd.Series) -> bool:
+    """Tell a measurement, such as age, from the codes of groups and from steps that everyone went through."""
+    if values.dtype.kind not in "fiu" or values.nunique() < 3:
+        return False
+    n_subjects = subjects.groupby(values).nunique()
+    if n_subjects.min() > subjects.nunique() / 2:
+        return False
+    return bool(len(n_subjects) > _MOST_CODES or n_subjects.min() == 1)
+
+
+def _units(labels: Labels, values: pd.DataFrame, within: list[Term]) -> pd.DataFrame:
+    """Return each block's subject, and as its level the combination of the within factors' levels."""
+    cells = [" ".join(parts) for parts in product(*(term.levels for term in within))]
+    codes = np.zeros(len(values), int)
+    for term in within:
+        codes = codes * len(term.levels) + values[term.name].cat.codes.to_numpy()
+    subjects = labels.column("subject")[values.index].map(str)
+    return complete_subjects(
+        pd.DataFrame({"subject": subjects, "level": pd.Categorical.from_codes(codes, cells)})
+    )
+
+
+def _by_subject(values: pd.Series, subjects: pd.Series) -> pd.Series:
+    own = values.groupby(subjects)
+    if isinstance(values.dtype, pd.CategoricalDtype):
+        return own.first()
+    if (varies := own.nunique() > 1).any():
+        warn(
+            f"{values.name!r} varies within {listing(varies.index[varies])}, and each subject's mean is "
+            "used. To compare a subject's values with each other, name them with levels."
+        )
+    return own.mean()
+
+
+def _check_sizes(subjects: list[str], groups: pd.Series | None, names: list[str]) -> None:
+    if len(subjects) < 2:
+        raise ValueError(
+            f"A paired test needs two or more subjects who have all levels of {listing(map(repr, names))}, "
+            f"but has: {listing(subjects) or 'none'}. Choose fewer levels, or check the subjects' ids."
+        )
+    if groups is not None and isinstance(groups.dtype, pd.CategoricalDtype):
+        counts = groups.value_counts()
+        if counts.min() < 2:
+            alone = listing(groups.index[groups == counts.idxmin()])
+            raise ValueError(
+                f"Each level of {groups.name!r} needs two or more subjects, but {counts.idxmin()!r} has "
+                f"{alone or 'none'}. Choose other levels. If the column is a measurement, make it numeric."
+            )
+
+
+def _unit_means(labels: Labels, units: pd.DataFrame, groups: pd.Series | None, subjects: list[str]) -> Array:
+    """Return the (subject, level, block) coefficients of each subject's mean in each within level."""
+    by_unit = units.rename(columns={"level": "cell"}).assign(level=units["level"].cat.codes)
+    if groups is not None and isinstance(groups.dtype, pd.CategoricalDtype):
+        by_unit["level"] += units["subject"].map(groups.cat.codes) * len(units["level"].cat.categories)
+    coefficients = mean_coefficients(labels, by_unit).droplevel("level")
+    order = list(product(subjects, units["level"].cat.categories))
+    return coefficients.loc[order].to_numpy().reshape(len(subjects), -1, len(units))
+
+
+def _regressors(term: Term, groups: pd.Series) -> pd.DataFrame:
+    """Code the between term so that the coefficients are its contrasts, or its slope."""
+    if term.is_number:
+        return (groups - groups.mean()).to_frame(f"per unit of {term.name}")
+    coded = np.linalg.pinv(term.contrasts.to_numpy())[groups.cat.codes]
+    return pd.DataFrame(coded, groups.index, term.contrasts.index)
+
+
+def _adjustment(
+    labels: Labels, name: str, units: pd.DataFrame, means: Array, contrasts: Array | None
+) -> Array:
+    """Return a covariate's (subject, regressor) columns: centred, or its contrasts if it varies within."""
+    column = labels.column(name)[units.index]
+    if column.nunique() < 2:
+        raise ValueError(f"The covariate {name!r} is {spelled(column.iloc[0])} for everyone. Leave it out.")
+    coded = column.to_frame() if column.dtype.kind in "fiu" else pd.get_dummies(column.map(spelled))
+    values = coded.to_numpy(float)
+    by_level = means @ ((values - values.mean(0)) / values.std(0))
+    changes = np.zeros(1) if contrasts is None else contrasts @ by_level
+    if np.abs(changes).max() > 1e-8:
+        return np.asarray(changes.reshape(len(means), -1))
+    return np.asarray(by_level.mean(1) - by_level.mean((0, 1)))
+
+
+def basis_of(columns: Array) -> Array:
+    """Return orthonormal (subject, direction) columns that span these, whose values are near one."""
+    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return np.asarray(vectors[:, sizes > 1e-7])
+
+
+def _check_estimable(design: Design, names: list[str]) -> None:
+    tested = design.tested.to_numpy() / (design.tested.abs().max().max() or 1)
+    nuisance, both = basis_of(design.nuisance), basis_of(np.c_[tested, design.nuisance])
+    what = listing(map(repr, names))
+    if not tested.any():
+        raise ValueError(f"{what} is the same for everyone who takes part. Use another column.")
+    if both.shape[1] >= len(design.subjects):
+        raise ValueError(
+            f"{len(design.subjects)} subjects are too few to test {design}. Use fewer covariates."
+        )
+    if both.shape[1] < nuisance.shape[1] + basis_of(tested).shape[1]:
+        raise ValueError(
+            f"The covariates ({listing(design.covariates)}) already tell {what}, so that no effect of its "
+            "own is left to test. Leave out the covariate that goes with it."
+        )
+    if (alone := np.square(nuisance).sum(1) > 1 - 1e-8).any():
+        raise ValueError(
+            f"The covariates ({listing(design.covariates)}) have a level for "
+            f"{listing(np.array(design.subjects)[alone])} alone, and would explain all of that data. Merge "
+            "rare levels, or leave those subjects out with query."
+        )

@@ -1,0 +1,235 @@
+"""What `find_effect` found, as tables, MNE objects, sentences and a figure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...model.estimator import CoupledNCPD, fitted_of
+from ...model.fitted import Fitted
+from ...model.views import space_of
+from ...utils.html import facts_table
+from ...utils.types import Array
+from ...viz.records import Component, Difference
+from .design import Design, joined
+from .permutation import Outcome
+from .reduction import Scale, observed_effects
+
+ALPHA = 0.05
+_CARRIED = 0.8  # The figure shows components until they hold this share of the effect.
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Effect:
+    """The result of `find_effect`.
+
+    Attributes
+    ----------
+    p : float
+        The overall p-value. If it is small, there is an effect somewhere. It does not say where or when.
+    table : pandas.DataFrame
+        By component, the largest ``share`` of the effect first: ``peak_channel``, ``peak_freq`` and
+        ``peak_time`` where the data have them, ``t`` (or ``F`` for more than two levels), ``p_corrected`` by
+        step-down max-t, and the ``direction`` at the peak. A small ``p_corrected`` adds that the scores on
+        this pattern differ. It does not hold for single channels or times within the pattern.
+    scores : pandas.DataFrame
+        A column for each component, and a row for each subject; with more than two within levels, for each
+        subject and contrast. Covariates are taken out.
+    model : CoupledNCPD
+        The model of the subjects' contrasts, each at unit norm. Its signed columns have positive peaks.
+    observed, modelled : mne.Evoked | mne.time_frequency.AverageTFR | mne.time_frequency.Spectrum | dict
+        The mean difference or the slope, and what the components reproduce of it: in the tensors' units,
+        or in dB for the spectra of continuous recordings. With more than two levels, a dict has each level
+        minus their mean.
+    n_subjects, n_permutations : int
+        How many were used.
+    """
+
+    p: float
+    table: pd.DataFrame
+    scores: pd.DataFrame
+    model: CoupledNCPD
+    observed: Any
+    modelled: Any
+    n_subjects: int
+    n_permutations: int
+    _design: Design
+    _is_exhaustive: bool
+    _differences: list[Difference]
+
+    def _facts(self) -> dict[str, str]:
+        count = f"all {self.n_permutations}" if self._is_exhaustive else f"{self.n_permutations} random"
+        return {
+            "Design": str(self._design),
+            "Subjects": str(self.n_subjects),
+            "Overall p": f"{self.p:.2g}",
+            "Permutations": count,
+        }
+
+    def _headline(self) -> str:
+        return "{Design}: p = {Overall p} ({Subjects} subjects, {Permutations} permutations)".format(
+            **self._facts()
+        )
+
+    def __repr__(self) -> str:
+        return f"<Effect | {self._headline()}>"
+
+    def _repr_html_(self) -> str:
+        table = self.table.to_html(float_format="{:.3g}".format)
+        return facts_table(self._facts() | {"Meaning": self._meaning()}, "Effect") + table
+
+    def summary(self) -> str:
+        """Say what was tested, what was found, and what that licenses.
+
+        Returns
+        -------
+        str
+            A few sentences.
+        """
+        return f"{self._headline()}. {self._meaning()}"
+
+    def _meaning(self) -> str:
+        if self.p >= ALPHA:
+            return (
+                "The overall test finds no effect, which does not show that there is none. The components "
+                "may describe noise."
+            )
+        overall = "The overall p says that there is an effect somewhere, not where or when."
+        found = self.table.index[self.table["p_corrected"] < ALPHA].tolist()
+        if not found:
+            return f"{overall} No component is significant by itself, so they only describe it."
+        which = f"component {found[0]}" if len(found) == 1 else f"components {', '.join(map(str, found))}"
+        return (
+            f"{overall} The corrected p adds that it shows in {which}: in the pattern as a whole, not at any "
+            "one channel or time."
+        )
+
+    def plot(self, picks: Any = None, *, show: bool = True) -> Any:
+        """Plot the observed effect beside the modelled one, then each component that carries it.
+
+        Parameters
+        ----------
+        picks : int | array-like of int | None
+            The components. ``None`` is the largest that together hold four fifths of the effect, and any
+            other that is significant.
+        show : bool
+            Whether to show the figure.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
+        from ...viz.effect import plot_effect
+
+        fitted, table = fitted_of(self.model), self.table
+        if picks is None:
+            picks = table.index[
+                (table["share"].cumsum() - table["share"] < _CARRIED) | (table["p_corrected"] < ALPHA)
+            ]
+        components = []
+        for family in fitted.pick(picks):
+            row = table.loc[family.component]
+            title = f"Component {family.component}\n{row['share']:.0%} of the effect"
+            columns = [fitted.columns(family, mode) for mode in range(fitted.order)]
+            components.append(Component(title, columns, [], self._points(family.component), test=row))
+        note = f"{self._meaning()} Dots: subjects. Black bars: mean and 95 % interval."
+        return plot_effect(self._differences, components, space_of(fitted), self._headline(), note, show)
+
+    def _points(self, component: int) -> pd.DataFrame:
+        """Place each subject's score: by contrast and group, or along the tested number."""
+        design = self._design
+        points = pd.DataFrame(product(design.subjects, design.contrasts), columns=["subject", "level"])
+        points = points.assign(weight=self.scores[component].to_numpy(), hue=0)
+        order = design.contrasts
+        if design.between is not None:
+            groups = points["subject"].map(design.groups)
+            if design.between.is_number:
+                points["hue"], points["level"] = pd.factorize(points["level"])[0], groups.astype(float)
+            else:
+                points["hue"] = pd.Categorical(groups, design.between.levels).codes
+                points["level"] = [_stacked(*pair) for pair in zip(groups, points["level"])]
+                order = [_stacked(*pair) for pair in product(design.between.levels, design.contrasts)]
+        if points["level"].dtype.kind != "f":
+            points["level"] = pd.Categorical(points["level"], order)
+        points.attrs = {"by": "" if design.between is None else design.between.name, "signed": True}
+        return points
+
+
+def _stacked(group: str, contrast: str) -> str:
+    return f"{group}\n{contrast}" if contrast else group
+
+
+def make_effect(
+    model: CoupledNCPD,
+    design: Design,
+    outcome: Outcome,
+    scores: Array,
+    effects: Sequence[tuple[Array, Array]],
+    scale: Scale,
+) -> Effect:
+    """Label the results. ``effects`` has the observed and the modelled values of each named contrast."""
+    fitted, count = fitted_of(model), len(design.subjects)
+    names = [joined(parts) for parts in product(design.tested.columns, design.contrasts)]
+    table = _table(fitted, design, outcome, observed_effects(scores, design).reshape(len(names), -1), names)
+    rows = pd.MultiIndex.from_product([design.subjects, design.contrasts], names=["subject", "contrast"])
+    if len(design.contrasts) == 1:
+        rows = rows.droplevel("contrast")
+    observed, modelled = (
+        {name: fitted.labels.to_mne(values, name, count) for name, values in zip(names, part)}
+        for part in zip(*effects)
+    )
+    leading = fitted.pick(table.index[0])[0]
+    peak = tuple(int(np.nanargmax(np.abs(fitted.profile(leading, mode)))) for mode in range(fitted.order))
+    unit, factor = _unit(fitted, peak[0], scale)
+    return Effect(
+        p=outcome.p,
+        table=table,
+        scores=pd.DataFrame(np.concatenate(scores), rows, table.index.sort_values()),
+        model=model,
+        observed=observed if len(names) > 1 else observed[names[0]],
+        modelled=modelled if len(names) > 1 else modelled[names[0]],
+        n_subjects=count,
+        n_permutations=outcome.n_permutations,
+        _design=design,
+        _is_exhaustive=outcome.is_exhaustive,
+        _differences=[
+            Difference(name, a * factor, b * factor, unit, peak) for name, (a, b) in zip(names, effects)
+        ],
+    )
+
+
+def _table(fitted: Fitted, design: Design, outcome: Outcome, means: Array, names: list[str]) -> pd.DataFrame:
+    """Describe the components, given their (contrast, component) mean scores."""
+    table = fitted.summary(fitted.common).filter(like="peak_")
+    table.insert(0, "share", outcome.shares)
+    if len(names) == 1:
+        table["t"] = np.sign(means[0]) * np.sqrt(outcome.f)
+    else:
+        table["F"] = outcome.f
+    table["p_corrected"] = outcome.p_corrected
+    table["direction"] = [_direction(design, own, names) for own in means.T]
+    return table.sort_values("share", ascending=False, kind="stable")
+
+
+def _direction(design: Design, means: Array, names: list[str]) -> str:
+    terms = design.within if design.between is None else [design.between, *design.within]
+    if len(terms) == 1 and not terms[0].is_number:
+        by_level = np.array([means[0], 0]) if len(means) == 1 else means
+        return " > ".join(terms[0].levels[n] for n in np.argsort(-by_level, kind="stable"))
+    largest = int(np.abs(means).argmax())
+    if design.between is not None and design.between.is_number:
+        change = "rises" if means[largest] > 0 else "falls"
+        return f"{design.contrasts[largest]} {change} with {design.between.name}".strip()
+    return f"{names[largest]} {'>' if means[largest] > 0 else '<'} 0"
+
+
+def _unit(fitted: Fitted, channel: int, scale: Scale) -> tuple[str, float]:
+    if not scale.exponent:
+        return "Difference (dB)", 1.0
+    kind = fitted.labels.info.get_channel_types()[channel]
+    unit, factor = replace(fitted.labels.measure, is_contrast=False).unit([kind]) or ("a.u.", 1.0)
+    return f"Difference ({unit})", factor
