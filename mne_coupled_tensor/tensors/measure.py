@@ -28,7 +28,7 @@ class Measure:
     activity: str | None = None
     baseline: list[float | None] | None = None
     baseline_mode: str | None = None
-    is_contrast: bool = False  # Whether each block is a difference between such blocks, at unit norm.
+    is_contrast: bool = False  # Whether each block is a difference between such blocks, in no unit.
     is_spectrum: bool = False  # Whether time was averaged into one row.
     bads: str | None = None
     n_cycles: list[float] | None = None

@@ -25,7 +25,6 @@ from .style import COLORS, color_scale, finish, grid, plain, styled, zero_line
 
 _ROWS_PER_FIGURE = 12
 _MOST_MAPS = 8
-_BARS = "Black bars: mean and 95 % interval."
 
 
 def add_notes(figure: Figure, space: Space, key: str = "") -> None:
@@ -35,10 +34,14 @@ def add_notes(figure: Figure, space: Space, key: str = "") -> None:
         figure.supxlabel(plain("\n".join(filter(None, lines))), fontsize=7, color="0.3")
 
 
-def _key(space: Space) -> str:
+def figure_key(space: Space, weights: pd.DataFrame) -> str:
+    """Say what the marks in components' rows mean."""
+    notes = [] if weights["level"].dtype.kind == "f" else ["Black bars: mean and 95 % interval."]
     if space.continuous:
-        return f"{_BARS} Images: a row for each recording, relative to its own peak."
-    return _BARS + " Grey: times that the epoch's edges affect." * (space.edges is not None)
+        notes.append("Images: a row for each recording, relative to its own peak.")
+    elif space.edges is not None and not space.idle_modes:
+        notes.append("Grey: times that the epoch's edges affect.")
+    return " ".join(notes)
 
 
 def row_widths(component: Component, space: Space) -> list[float]:
@@ -81,7 +84,7 @@ def plot_components(
         figure, rows = grid(axes, len(page), widths, 1.55)
         for row, component in zip(rows, page):
             draw_row(row, component, space, weight_label)
-        add_notes(figure, space, _key(space) if axes is None else "")
+        add_notes(figure, space, figure_key(space, page[0].weights) if axes is None else "")
         figures.append(figure)
     return finish(figures[0] if len(figures) == 1 else figures, show)
 
@@ -119,7 +122,7 @@ def _properties(component: Component, space: Space, weight_label: str, axes: Any
             ax = figure.add_subplot(strip[n])
             draw_map(ax, values, space.info, colorbar=False, signed=0 in space.signed_modes)
             ax.set_title(plain(title).replace(" (", "\n("), fontsize=7)
-    add_notes(figure, space, _key(space))
+    add_notes(figure, space, figure_key(space, component.weights))
     return figure
 
 
@@ -163,7 +166,7 @@ def plot_weights(components: Sequence[Component], weight_label: str, axes: Any, 
     figure, panels = grid(axes, -(-len(components) // n_columns), [width] * n_columns, 2.0)
     for ax, component in zip(panels.flat, components):
         draw_weights(ax, component.weights, weight_label, component.test)
-        ax.set_title(plain(component.title))
+        ax.set_title(plain(component.title), pad=6 if component.test is None else 24)
     for ax in panels.flat[len(components) :]:
         ax.remove()
     return finish(figure, show)

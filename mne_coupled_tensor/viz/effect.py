@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ..utils.types import Array
-from .components import add_notes, draw_row, row_widths
+from .components import add_notes, draw_row, figure_key, row_widths
 from .maps import draw_map, map_width
 from .panels import curve_axis
 from .records import Component, Difference, Space
 from .style import COLORS, color_scale, finish, plain, styled, zero_line
 
-_DIFFERENCE_HEIGHT, _COMPONENT_HEIGHT = 2.0, 1.6
+_DIFFERENCE_HEIGHT, _COMPONENT_HEIGHT = 2.1, 1.8
 _LETTERS_PER_INCH = 17
 
 
@@ -43,14 +43,18 @@ def plot_effect(
     rows = halves[1].subgridspec(len(components), len(widths), width_ratios=widths).subplots(squeeze=False)
     for row, component in zip(rows, components):
         draw_row(row, component, space, "Score (a.u.)")
-    figure.suptitle(plain(fill(title, int(12 * width))), fontsize=10)
+    figure.suptitle(plain("\n".join(fill(line, int(12 * width)) for line in title.split("\n"))), fontsize=10)
+    note = f"{note} Dots: subjects. {figure_key(space, components[0].weights)}"
     add_notes(figure, space, fill(note, int(_LETTERS_PER_INCH * width)))
     return finish(figure, show)
 
 
 def _draw_difference(axes: Sequence[Axes], difference: Difference, space: Space) -> None:
-    channel, freq, time = difference.peak
+    (channel, freq, time), label = difference.peak, plain(f"Difference ({difference.unit})")
     draw_map(axes[0], difference.observed[:, freq, time], space.info, signed=True)
+    if len(space.info.get_channel_types(unique=True)) == 1:
+        largest = np.nanmax(np.abs(difference.observed[:, freq, time]), initial=0)
+        axes[0].set_xlabel(plain(f"max = {largest:.3g} {difference.unit}"), fontsize=7)
     places = {1: f"{space.freqs[freq]:.3g} Hz", 2: f"{space.times[time]:.3g} s"}
     where = ", ".join(place for mode, place in places.items() if mode not in space.idle_modes)
     axes[0].set_title(plain(f"{fill(difference.title, 24)}\nat {where}"), x=0, ha="left")
@@ -61,7 +65,7 @@ def _draw_difference(axes: Sequence[Axes], difference: Difference, space: Space)
     if space.idle_modes:
         for ax, (title, values) in zip(axes[1:], parts.items()):
             _draw_channels(ax, values, channel, space)
-            ax.set(title=plain(f"{title} ({name} in colour)"), ylabel=plain(difference.unit))
+            ax.set(title=plain(f"{title} ({name} in colour)"), ylabel=label)
         axes[2].sharey(axes[1])
         axes[1].autoscale(axis="y")
         return
@@ -69,7 +73,7 @@ def _draw_difference(axes: Sequence[Axes], difference: Difference, space: Space)
     for ax, (title, values) in zip(axes[1:], parts.items()):
         mesh = ax.pcolormesh(space.times, space.freqs, values[channel], rasterized=True, **colors)
         ax.set(title=plain(f"{title} at {name}"), xlabel="Time (s)", ylabel="Frequency (Hz)")
-    axes[2].figure.colorbar(mesh, cax=axes[2].inset_axes((1.03, 0, 0.04, 1)), label=plain(difference.unit))
+    axes[2].figure.colorbar(mesh, cax=axes[2].inset_axes((1.03, 0, 0.04, 1)), label=label)
 
 
 def _draw_channels(ax: Axes, values: Array, channel: int, space: Space) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,29 +16,52 @@ from ...tensors.labels import Labels, complete_metadata
 from ...utils.types import Array
 from .design import Design
 from .reduction import Reduced
+from .regression import residuals
 
 # Least squares turns overlapping components' noise into large scores, and plain projection counts what they
 # share several times. Sensitivity is about level from 0.2 to 0.5.
 _SCORE_RIDGE = 0.3
+_MEDIAN_STEPS = 3
 # The test is as valid after any start and any number of iterations.
 _OPTIONS = {"weighting": None, "compression": None, "n_init": 1, "tol": 1e-5}
 
 
+class Scored(NamedTuple):
+    """The model of the contrasts, their (subject, contrast, component) scores, and the scores' nuisance."""
+
+    model: CoupledNCPD
+    scores: Array
+    nuisance: Array
+
+
 def fit_contrasts(
     reduced: Reduced, labels: Labels, design: Design, n_components: int, seed: int, n_jobs: int | None
-) -> tuple[CoupledNCPD, Array]:
-    """Return the model of the contrasts, each subject's at unit norm, and their scores on its components."""
+) -> Scored:
+    """Bring each subject's contrasts to about unit norm, decompose them, and score them."""
     own_labels, tested = _contrast_labels(labels, design), reduced.tested
-    scales = Study(list(np.concatenate(tested)), own_labels).channel_scales()
+    scales = Study(list(np.concatenate(residuals(design.nuisance, tested))), own_labels).channel_scales()
     sizes = np.ones((1, 1, 1)) if scales is None else scales[:, None, None]
-    norms = np.sqrt(np.nansum(np.square(tested / sizes), (1, 2, 3, 4), keepdims=True))
-    blocks = list(np.concatenate(tested / norms))
+    gains = _gains(tested / sizes, design.nuisance)
+    # The mean is taken out at the subjects' final scales. If they were scaled afterwards, its error would
+    # be larger in a quiet group than in a noisy one, and would pass for a difference between them.
+    adjusted = residuals(design.nuisance, tested, gains)
+    blocks = [gain * block for gain, own in zip(gains, adjusted) for block in own]
     signed = True if reduced.has_unknown_signs else "auto"
     model = CoupledNCPD(n_components, signed=signed, rng=seed, n_jobs=n_jobs, **_OPTIONS)  # type: ignore[arg-type]
     model._state = fitted = fit_study(model.get_params(), Study(blocks, own_labels), scales=scales)
     _make_peaks_positive(fitted)
     scores = [_weights(fitted, block / sizes, _SCORE_RIDGE) for block in blocks]
-    return model, np.reshape(scores, (*tested.shape[:2], -1))
+    nuisance = design.nuisance * gains[:, None] / gains.mean()
+    return Scored(model, np.reshape(scores, (*tested.shape[:2], -1)), nuisance)
+
+
+def _gains(tested: Array, nuisance: Array) -> Array:
+    """Return one over each subject's distance from the nuisance's fit, which tends to the spatial median."""
+    gains = np.ones(len(tested))
+    for _ in range(_MEDIAN_STEPS if nuisance.size else 1):
+        squares = np.nansum(np.square(residuals(nuisance, tested, np.sqrt(gains))), (1, 2, 3, 4))
+        gains = 1 / np.sqrt(squares)
+    return gains
 
 
 def _contrast_labels(labels: Labels, design: Design) -> Labels:

@@ -14,6 +14,7 @@ from ...utils.log import warn
 from ...utils.types import Array
 from ..design import choose_levels, chosen_blocks, complete_subjects, is_paired, mean_coefficients, spelled
 from ..nuisance import interaction, warn_of_trial_counts
+from .regression import basis_of, residuals
 
 Levels = Sequence[Any] | Mapping[str, Sequence[Any]] | None
 
@@ -61,6 +62,11 @@ class Design:
     tested: pd.DataFrame  # (subject, regressor): a column of ones without a between term.
     nuisance: Array  # (subject, regressor)
     covariates: list[str]
+
+    @property
+    def own_part(self) -> Array:
+        """What the nuisance leaves of the tested term. Permuting this keeps the covariates' part in place."""
+        return residuals(self.nuisance, self.tested.to_numpy())
 
     def __str__(self) -> str:
         def name(term: Term) -> str:
@@ -256,12 +262,6 @@ def _adjustment(
     if np.abs(changes).max() > 1e-8:
         return np.asarray(changes.reshape(len(means), -1))
     return np.asarray(by_level.mean(1) - by_level.mean((0, 1)))
-
-
-def basis_of(columns: Array) -> Array:
-    """Return orthonormal (subject, direction) columns that span these, whose values are near one."""
-    vectors, sizes, _ = np.linalg.svd(columns, full_matrices=False)
-    return np.asarray(vectors[:, sizes > 1e-7])
 
 
 def _check_estimable(design: Design, names: list[str]) -> None:

@@ -4,17 +4,16 @@ from collections.abc import Sequence
 
 import mne
 
-from ...model.estimator import fitted_of
 from ...model.inputs import Study
 from ...tensors.group import GroupTensors
 from ...utils.checks import check_count, spawn_seeds
 from ...utils.log import logger, warn
 from ...utils.parallel import managed_threads
 from ...utils.types import Rng, Verbose
-from .components import fit_contrasts, modelled_effect
+from .components import fit_contrasts
 from .design import Levels, make_design
 from .permutation import Outcome, permutation_test
-from .reduction import observed_effects, reduce_subjects
+from .reduction import reduce_subjects
 from .result import ALPHA, Effect, make_effect
 
 
@@ -87,13 +86,13 @@ def find_effect(
     fit_seed, permutation_seed = spawn_seeds(rng, 2)
     with managed_threads():
         reduced = reduce_subjects(study, design, n_jobs)
-        model, scores = fit_contrasts(reduced, study.labels, design, n_components, fit_seed, n_jobs)
-        tested, flip = design.tested.to_numpy(), design.between is None
-        outcome = permutation_test(scores, tested, design.nuisance, flip, n_permutations, permutation_seed)
-        observed = observed_effects(reduced.shown, design).reshape(-1, *reduced.stretch.shape)
-        modelled = [modelled_effect(fitted_of(model), values, reduced.stretch) for values in observed]
+        scored = fit_contrasts(reduced, study.labels, design, n_components, fit_seed, n_jobs)
+        tested, flip = design.own_part, design.between is None
+        outcome = permutation_test(
+            scored.scores, tested, scored.nuisance, flip, n_permutations, permutation_seed
+        )
+        effect = make_effect(design, reduced, scored, outcome)
     _warn_if_hopeless(outcome, len(design.subjects))
-    effect = make_effect(model, design, outcome, scores, list(zip(observed, modelled)), reduced.scale)
     logger.info(effect.summary())
     return effect
 

@@ -8,7 +8,7 @@ from math import factorial, prod
 import numpy as np
 
 from ...utils.types import Array
-from .design import basis_of
+from .regression import basis_of
 
 _WORKSPACE = 2**21
 _TIE = 1 - 1e-9  # A statistic that equals the observed one but for rounding counts as reaching it.
@@ -37,7 +37,6 @@ def permutation_test(
     effect, which keeps the error rate when groups differ in size and in variance.
     """
     nuisance, tested = basis_of(nuisance), tested / np.abs(tested).max()
-    tested = tested - nuisance @ (nuisance.T @ tested)
     scores = scores - np.tensordot(nuisance @ nuisance.T, scores, 1)
     rng = np.random.default_rng(seed)
     if flip:

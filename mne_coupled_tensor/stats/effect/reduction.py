@@ -10,7 +10,8 @@ from ...utils.checks import listing
 from ...utils.memory import check_memory
 from ...utils.parallel import map_jobs
 from ...utils.types import Array, Block
-from .design import Design, basis_of
+from .design import Design
+from .regression import residuals
 
 _ROUNDING = 1e-6  # Of single precision, relative to the values that were subtracted.
 
@@ -78,8 +79,7 @@ def reduce_subjects(study: Study, design: Design, n_jobs: int | None) -> Reduced
             tested[row] += coefficients[row] * even
         sizes, counts = sizes + np.nan_to_num(np.abs(even)), counts + ~np.isnan(even)
     sizes /= counts.clip(1)
-    tested = _without(design.nuisance, tested)
-    _check_differences(tested, sizes, design)
+    _check_differences(residuals(design.nuisance, tested), sizes, design)
     stretch = sizes ** (1 / scale.exponent - 1) if scale.exponent else np.ones(shape)
     return Reduced(shown, tested, stretch, scale, has_unknown_signs)
 
@@ -101,25 +101,6 @@ def _clear_of_edges(study: Study, observed: Array) -> Array:
     return usable
 
 
-def _by_pattern(values: Array) -> list[tuple[Array, Array]]:
-    """Group the columns of (subject, value) by who observed them, as (subjects, columns)."""
-    seen = ~np.isnan(values)
-    if seen.all():
-        return [(np.arange(len(values)), np.arange(values.shape[1]))]
-    codes = np.unique(np.packbits(seen, 0), axis=1, return_inverse=True)[1].ravel()
-    groups = [np.flatnonzero(codes == code) for code in range(codes.max() + 1)]
-    return [(np.flatnonzero(seen[:, columns[0]]), columns) for columns in groups]
-
-
-def _without(nuisance: Array, values: Array) -> Array:
-    """Take out what the (subject, regressor) nuisance explains: at least the mean, between subjects."""
-    flat = values.reshape(len(values), -1)
-    for subjects, columns in _by_pattern(flat) if nuisance.size else ():
-        basis, cells = basis_of(nuisance[subjects]), np.ix_(subjects, columns)
-        flat[cells] -= basis @ (basis.T @ flat[cells])
-    return flat.reshape(values.shape)
-
-
 def _check_differences(tested: Array, sizes: Array, design: Design) -> None:
     is_real = np.abs(tested) > _ROUNDING * sizes.max((1, 2), keepdims=True)
     if (empty := ~is_real.reshape(len(tested), -1).any(1)).any():
@@ -130,16 +111,3 @@ def _check_differences(tested: Array, sizes: Array, design: Design) -> None:
             f"The blocks of {listing(np.array(design.subjects)[empty])} {cause}. Check whether one recording "
             "was passed twice, or leave them out with query."
         )
-
-
-def observed_effects(shown: Array, design: Design) -> Array:
-    """Return the (regressor, contrast, ...) coefficients of the tested term; NaN where nobody tells."""
-    sizes = design.tested.abs().max().to_numpy()[:, None]
-    regressors = np.c_[design.tested.to_numpy() / sizes.T, design.nuisance]
-    flat, rank = shown.reshape(len(shown), -1), basis_of(regressors).shape[1]
-    effects = np.full((len(sizes), flat.shape[1]), np.nan)
-    for subjects, columns in _by_pattern(flat):
-        if basis_of(regressors[subjects]).shape[1] == rank:
-            inverse = np.linalg.pinv(regressors[subjects], 1e-9)[: len(sizes)]
-            effects[:, columns] = inverse @ flat[np.ix_(subjects, columns)] / sizes
-    return effects.reshape(len(sizes), *shown.shape[1:])

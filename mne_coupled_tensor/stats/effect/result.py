@@ -1,6 +1,5 @@
 """What `find_effect` found, as tables, MNE objects, sentences and a figure."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -14,9 +13,11 @@ from ...model.views import space_of
 from ...utils.html import facts_table
 from ...utils.types import Array
 from ...viz.records import Component, Difference
+from .components import Scored, modelled_effect
 from .design import Design, joined
 from .permutation import Outcome
-from .reduction import Scale, observed_effects
+from .reduction import Reduced, Scale
+from .regression import slopes
 
 ALPHA = 0.05
 _CARRIED = 0.8  # The figure shows components until they hold this share of the effect.
@@ -39,7 +40,7 @@ class Effect:
         A column for each component, and a row for each subject; with more than two within levels, for each
         subject and contrast. Covariates are taken out.
     model : CoupledNCPD
-        The model of the subjects' contrasts, each at unit norm. Its signed columns have positive peaks.
+        The model of the subjects' contrasts, each at about unit norm. Its signed columns have positive peaks.
     observed, modelled : mne.Evoked | mne.time_frequency.AverageTFR | mne.time_frequency.Spectrum | dict
         The mean difference or the slope, and what the components reproduce of it: in the tensors' units,
         or in dB for the spectra of continuous recordings. With more than two levels, a dict has each level
@@ -69,10 +70,9 @@ class Effect:
             "Permutations": count,
         }
 
-    def _headline(self) -> str:
-        return "{Design}: p = {Overall p} ({Subjects} subjects, {Permutations} permutations)".format(
-            **self._facts()
-        )
+    def _headline(self, separator: str = " ") -> str:
+        result = "p = {Overall p} ({Subjects} subjects, {Permutations} permutations)".format(**self._facts())
+        return f"{self._design}:{separator}{result}"
 
     def __repr__(self) -> str:
         return f"<Effect | {self._headline()}>"
@@ -136,8 +136,9 @@ class Effect:
             title = f"Component {family.component}\n{row['share']:.0%} of the effect"
             columns = [fitted.columns(family, mode) for mode in range(fitted.order)]
             components.append(Component(title, columns, [], self._points(family.component), test=row))
-        note = f"{self._meaning()} Dots: subjects. Black bars: mean and 95 % interval."
-        return plot_effect(self._differences, components, space_of(fitted), self._headline(), note, show)
+        return plot_effect(
+            self._differences, components, space_of(fitted), self._headline("\n"), self._meaning(), show
+        )
 
     def _points(self, component: int) -> pd.DataFrame:
         """Place each subject's score: by contrast and group, or along the tested number."""
@@ -151,30 +152,25 @@ class Effect:
                 points["hue"], points["level"] = pd.factorize(points["level"])[0], groups.astype(float)
             else:
                 points["hue"] = pd.Categorical(groups, design.between.levels).codes
-                points["level"] = [_stacked(*pair) for pair in zip(groups, points["level"])]
-                order = [_stacked(*pair) for pair in product(design.between.levels, design.contrasts)]
+                shown = dict(zip(order, order if len(order) > 1 else [""]))
+                points["level"] = [f"{a}\n{shown[b]}".strip() for a, b in zip(groups, points["level"])]
+                order = [f"{a}\n{b}".strip() for a, b in product(design.between.levels, shown.values())]
         if points["level"].dtype.kind != "f":
             points["level"] = pd.Categorical(points["level"], order)
         points.attrs = {"by": "" if design.between is None else design.between.name, "signed": True}
         return points
 
 
-def _stacked(group: str, contrast: str) -> str:
-    return f"{group}\n{contrast}" if contrast else group
-
-
-def make_effect(
-    model: CoupledNCPD,
-    design: Design,
-    outcome: Outcome,
-    scores: Array,
-    effects: Sequence[tuple[Array, Array]],
-    scale: Scale,
-) -> Effect:
-    """Label the results. ``effects`` has the observed and the modelled values of each named contrast."""
-    fitted, count = fitted_of(model), len(design.subjects)
+def make_effect(design: Design, reduced: Reduced, scored: Scored, outcome: Outcome) -> Effect:
+    """Estimate the effect's size in the data and in the model, and label the results."""
+    model, scores, nuisance = scored
+    fitted, count, tested = fitted_of(model), len(design.subjects), design.own_part
     names = [joined(parts) for parts in product(design.tested.columns, design.contrasts)]
-    table = _table(fitted, design, outcome, observed_effects(scores, design).reshape(len(names), -1), names)
+    table = _table(fitted, design, outcome, np.concatenate(slopes(tested, nuisance, scores)), names)
+    effects = [
+        (values, modelled_effect(fitted, values, reduced.stretch))
+        for values in np.concatenate(slopes(design.tested.to_numpy(), design.nuisance, reduced.shown))
+    ]
     rows = pd.MultiIndex.from_product([design.subjects, design.contrasts], names=["subject", "contrast"])
     if len(design.contrasts) == 1:
         rows = rows.droplevel("contrast")
@@ -184,7 +180,7 @@ def make_effect(
     )
     leading = fitted.pick(table.index[0])[0]
     peak = tuple(int(np.nanargmax(np.abs(fitted.profile(leading, mode)))) for mode in range(fitted.order))
-    unit, factor = _unit(fitted, peak[0], scale)
+    unit, factor = _unit(fitted, peak[0], reduced.scale)
     return Effect(
         p=outcome.p,
         table=table,
@@ -229,7 +225,6 @@ def _direction(design: Design, means: Array, names: list[str]) -> str:
 
 def _unit(fitted: Fitted, channel: int, scale: Scale) -> tuple[str, float]:
     if not scale.exponent:
-        return "Difference (dB)", 1.0
+        return "dB", 1.0
     kind = fitted.labels.info.get_channel_types()[channel]
-    unit, factor = replace(fitted.labels.measure, is_contrast=False).unit([kind]) or ("a.u.", 1.0)
-    return f"Difference ({unit})", factor
+    return replace(fitted.labels.measure, is_contrast=False).unit([kind]) or ("a.u.", 1.0)
