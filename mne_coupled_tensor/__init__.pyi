@@ -11,10 +11,9 @@ from .selection.stability import assess_stability
 from .stats.anova import anova_weights
 from .stats.clusters import cluster_components, cluster_recurrence
 from .stats.compare import compare_weights
+from .stats.effect.find import find_effect
 from .stats.marginal import contrast_weights, marginal_means
 from .stats.regression import fit_weights
-from .stats.effect.find import find_effect
-from .stats.formula import fit_weights
 from .stats.stimulus import correlate_stimulus, plot_stimulus
 from .tensors.compute import compute_tensors
 from .tensors.group import GroupTensors, read_tensors

@@ -1,5 +1,7 @@
 """Where a run begins: at random, or at the components that recur when blocks are fitted alone."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
@@ -14,6 +16,7 @@ from .targets import Target
 _ALONE_TOL, _ALONE_MAX_ITER = 1e-5, 200
 # A component that recurs is in the first few blocks too; looking no further keeps the work linear.
 _SEED_BLOCKS = 20
+_SPREADING_SWEEPS = 50
 
 
 def random_start(target: Target, problem: Problem, rng: np.random.Generator) -> State:
@@ -22,7 +25,13 @@ def random_start(target: Target, problem: Problem, rng: np.random.Generator) -> 
         mode.copy_leaders(rng.random(mode.flat_columns.shape) - 0.5 * mode.signed) * (mode.flat_columns > 0)
         for mode in problem.modes
     ]
-    return _at_scale(target, problem, rng.random(problem.ties.active.shape), factors)
+    state = _at_scale(target, problem, rng.random(problem.ties.active.shape), factors)
+    if not problem.constraints.shrinkage:
+        return state
+    # Two copies of a strong component pay less than one, and would stay together. So they spread out first.
+    free = replace(problem, constraints=replace(problem.constraints, shrinkage=0.0))
+    state = solve(target, free, HALS(), state, _ALONE_TOL, _SPREADING_SWEEPS).state
+    return evaluate(target, problem, state.weights, state.factors)
 
 
 def _at_scale(target: Target, problem: Problem, weights: Array, factors: list[Array]) -> State:

@@ -29,6 +29,7 @@ from .matching import Profiles, best_match
 from .resampling import split_halves
 
 _HALF_STARTS, _TOL = 2, 3e-6
+_COPY = 0.9
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -194,7 +195,10 @@ def _assess(
 
     def matched(first: Any, second: Any) -> Array:
         similarity = profiles(first).similarity(profiles(second))
-        return np.asarray(similarity[best_match(similarity)])
+        rows, columns = best_match(similarity)
+        # Shrinkage splits a strong component into copies when there is room, and those replicate too.
+        has_copy = (profiles(first).similarity(profiles(first)) > _COPY).sum(1) > 1
+        return np.where(has_copy[rows] & (settings.constraints.shrinkage > 0), 0, similarity[rows, columns])
 
     whole = starts(target, problem, settings.n_init)
     halves = [

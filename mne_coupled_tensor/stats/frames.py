@@ -7,14 +7,12 @@ from scipy import fft, signal
 
 from ..decomposition.metrics import unit_rows
 from ..model.fitted import Fitted
-from ..tensors.labels import Labels
 from ..utils.types import Array
 from .features import Stimulus
 from .weights import is_constant
 
 _FEWEST_FRAMES = 10
 _ALIKE = 0.95  # The correlation of a feature with its next period.
-_MNE_CYCLES = 7
 
 
 class Pairing(NamedTuple):
@@ -41,7 +39,7 @@ def pair(fitted: Fitted, stimulus: Stimulus, block: int, lags: Array) -> Pairing
     if len(times) > 1 and not np.allclose(np.diff(times), 1 / labels.info["sfreq"], rtol=0.02):
         raise ValueError("The model's times are not evenly spaced, which the surrogates need. Resample them.")
     names, features, inside, known = stimulus.at_frames(labels, block, times, lags)
-    valid = inside & known & fitted.observed[2][block, : len(times)] & _clear_of_edges(labels, times)
+    valid = inside & known & fitted.observed[2][block, : len(times)] & labels.clear_of_edges(len(times))
     if valid.sum() < _FEWEST_FRAMES:
         raise ValueError(
             f"The features overlap only {valid.sum()} usable frames of {labels.names[block]}, whose frames "
@@ -55,22 +53,6 @@ def pair(fitted: Fitted, stimulus: Stimulus, block: int, lags: Array) -> Pairing
     courses[(fitted.weights[block] == 0) | [is_constant(row) for row in courses[:, valid]]] = 0
     features[[is_constant(rows) for rows in features[..., valid]]] = 0
     return Pairing(times[frames], courses, names, features, valid)
-
-
-def _clear_of_edges(labels: Labels, times: Array) -> Array:
-    """Tell which frames the ends of the signal leave alone. The others are alike in every recording."""
-    measure = labels.measure
-    if measure.method == "precomputed":
-        reach = 3 * _MNE_CYCLES / (2 * np.pi * labels.freqs[0]) if measure.continuous else 0.0
-    elif measure.edges is None or (measure.method == "stft" and measure.pad is None):
-        reach = 0.0
-    else:
-        # A wavelet's edge ends where a few percent are missing, which a test over subjects still finds.
-        reach = max(measure.edges) * (1.5 if measure.method in ("morlet", "cwt") else 1)
-    start, end = measure.span or (times[0], times[-1])
-    if measure.continuous:
-        end = times[-1]
-    return np.asarray((times >= start + reach - 1e-6) & (times <= end - reach + 1e-6))
 
 
 def _autocorrelation(rows: Array) -> Array:

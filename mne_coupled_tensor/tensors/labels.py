@@ -19,6 +19,7 @@ from .channels import bare_info
 from .measure import Measure
 
 MODES = "channel", "frequency", "time"
+_MNE_CYCLES = 7
 
 
 def complete_metadata(metadata: pd.DataFrame | None, n_blocks: int) -> pd.DataFrame:
@@ -133,6 +134,26 @@ class Labels:
                 f"{block!r} matches {len(found)} blocks: {names}. Pass a position, or one of these."
             )
         return int(found[0])
+
+    def clear_of_edges(self, n_frames: int) -> Array:
+        """Tell which of a block's frames the ends of the signal leave alone."""
+        measure, times = self.measure, self.times[:n_frames]
+        if measure.method == "precomputed":
+            reach = 3 * _MNE_CYCLES / (2 * np.pi * self.freqs[0]) if measure.continuous else 0.0
+        elif measure.edges is None or (measure.method == "stft" and measure.pad is None):
+            reach = 0.0
+        else:
+            # A wavelet's edge ends where a few percent are missing, which a test over subjects still finds.
+            reach = max(measure.edges) * (1.5 if measure.method in ("morlet", "cwt") else 1)
+        start, end = measure.span or (times[0], times[-1])
+        if measure.continuous:
+            end = times[-1]
+        return np.asarray((times >= start + reach - 1e-6) & (times <= end - reach + 1e-6))
+
+    def usable_frames(self, observed: Array) -> Array:
+        """Keep those of a block's observed frames that are clear of the edges; all, if none is."""
+        clear = observed & self.clear_of_edges(len(observed))
+        return np.asarray(clear if clear.any() else observed)
 
     def require_axes(self, what: str) -> None:
         """Refuse what needs channels, frequencies and times, if these are plain arrays."""

@@ -166,7 +166,7 @@ def plot_weights(components: Sequence[Component], weight_label: str, axes: Any, 
     figure, panels = grid(axes, -(-len(components) // n_columns), [width] * n_columns, 2.0)
     for ax, component in zip(panels.flat, components):
         draw_weights(ax, component.weights, weight_label, component.test)
-        ax.set_title(plain(component.title), pad=6 if component.test is None else 24)
+        ax.set_title(plain(component.title))
     for ax in panels.flat[len(components) :]:
         ax.remove()
     return finish(figure, show)

@@ -91,13 +91,15 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
     ax.yaxis.set_major_locator(MaxNLocator(4))
     ax.ticklabel_format(axis="y", scilimits=(-4, 5))
     if test is not None:
-        ax.text(0.5, 1.02, _describe_test(test), transform=ax.transAxes, ha="center", va="bottom", fontsize=7)
+        ax.text(0.5, 0.99, _describe_test(test), transform=ax.transAxes, ha="center", va="top", fontsize=7)
     if weights.attrs["signed"]:
         zero_line(ax)
     if weights["level"].dtype.kind == "f":
         colors = [COLORS[hue % len(COLORS)] for hue in weights["hue"]]
         ax.scatter(weights["level"], weights["weight"], 10, colors, alpha=0.7, linewidths=0)
         ax.set_xlabel(plain(weights.attrs["by"]))
+        if test is not None:
+            ax.set_ylim(top=weights["weight"].max() + 0.5 * np.ptp(weights["weight"]))
         return
     levels = weights["level"].cat.categories
     # A subject keeps its offset in every level, so that its points can be followed.
@@ -117,7 +119,7 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
             reach += [own["weight"].mean() - half, own["weight"].mean() + half]
     ax.set_xticks(range(len(levels)), [plain(_wrapped(level)) for level in levels])
     ax.set_xlim(-0.5, len(levels) - 0.4)
-    ax.set_ylim(min(reach) + np.ptp(reach) * np.array([-0.04, 1.08]))
+    ax.set_ylim(min(reach) + np.ptp(reach) * np.array([-0.04, 1.08 if test is None else 1.5]))
     if all(level.replace(".", "").isdigit() for level in levels):
         ax.set_xlabel(plain(weights.attrs["by"]))
 

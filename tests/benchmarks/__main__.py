@@ -7,9 +7,12 @@ from pathlib import Path
 import matplotlib
 import mne
 
-from . import calibration, cohort, paper, speed
+from . import calibration, cohort, effect, paper, speed
 
-GROUPS = {module.__name__.split(".")[-1]: module.BENCHMARKS for module in (paper, speed, cohort, calibration)}
+GROUPS = {
+    module.__name__.split(".")[-1]: module.BENCHMARKS
+    for module in (paper, speed, cohort, calibration, effect)
+}
 BY_NAME = {benchmark.__name__: benchmark for group in GROUPS.values() for benchmark in group}
 
 

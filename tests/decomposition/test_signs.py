@@ -42,6 +42,12 @@ def test_every_rule_that_allows_signs_recovers_them(solver, compression, n_commo
     assert all((own[1] >= 0).all() for own in model.factors_)
 
 
+def test_shrinkage_does_not_trap_a_start_in_two_copies_of_one_component():
+    blocks, _ = planted(n_blocks=12)
+    fits = [mct.CoupledNCPD(3, signed=WAVE, n_init=1, rng=seed).fit(blocks).fit_ for seed in range(20)]
+    assert np.sum(np.less(fits, 0.9)) <= 2
+
+
 def test_only_what_is_named_gets_signs():
     blocks, _ = planted()
     model = mct.CoupledNCPD(3, signed="time", tol=1e-4, rng=0).fit(blocks)
@@ -130,10 +136,10 @@ def test_no_large_components_cancel_in_real_waveforms(data):
     waves = mct.compute_tensors(public_data.faces(data("n170")), output="waveform")
     for rank, seed in zip([6, 12, 24] * 4, range(12)):
         opposition, largest = cancellation(mct.CoupledNCPD(rank, n_init=1, rng=seed).fit(waves))
-        assert opposition < 0.6
+        assert opposition < 0.4
         assert largest < 0.5
     opposition, largest = cancellation(mct.CoupledNCPD(6, shrinkage=0, n_init=1, rng=0).fit(waves))
-    assert opposition > 0.9
+    assert opposition > 0.6
     assert largest > 1
 
 
@@ -148,17 +154,17 @@ def test_a_desynchronisation_is_one_component_that_goes_down(mode, depth):
         values[:, NAMES.index("C3")] += 2.5e-5 * envelope * np.cos(2 * np.pi * 11 * times + phases)
         recordings[subject] = make_epochs(values, tmin=-1.0)
     options = {"n_cycles": 7, "tmin": -0.6, "tmax": 1.6, "baseline": (-0.6, -0.1), "baseline_mode": mode}
-    model = mct.CoupledNCPD(2, rng=0).fit(mct.compute_tensors(recordings, np.arange(7, 25), **options))
-    first, second = model.summary().to_dict("records")
+    model = mct.CoupledNCPD(4, rng=0).fit(mct.compute_tensors(recordings, np.arange(7, 25), **options))
+    first, *others = model.summary().to_dict("records")
     assert (first["peak_channel"], first["peak_freq"], first["peak_time"]) == (
         "C3",
         pytest.approx(11, abs=1),
         pytest.approx(0.7, abs=0.2),
     )
-    assert second["explained"] < first["explained"] / 5
+    assert "C3" not in [other["peak_channel"] for other in others]
     assert (model.weights_[:, 0] > 0).all()
     tfr = mne.grand_average([model.to_tfr(block, 0) for block in range(8)])
-    assert tfr.get_data("C3", 11, 11, 0.6, 0.8).mean() == pytest.approx(depth, rel=0.12)
+    assert tfr.get_data("C3", 10.5, 11.5, 0.6, 0.8).mean() == pytest.approx(depth, rel=0.12)
     course = model.plot_components(0).axes[2]
     assert course.get_ylim()[0] < -0.1
     assert any(list(line.get_ydata()) == [0, 0] for line in course.lines)

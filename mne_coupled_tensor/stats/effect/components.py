@@ -41,7 +41,7 @@ def fit_contrasts(
     own_labels, tested = _contrast_labels(labels, design), reduced.tested
     scales = Study(list(np.concatenate(residuals(design.nuisance, tested))), own_labels).channel_scales()
     sizes = np.ones((1, 1, 1)) if scales is None else scales[:, None, None]
-    gains = _gains(tested / sizes, design.nuisance)
+    gains = subject_gains(tested / sizes, design.nuisance)
     # The mean is taken out at the subjects' final scales. If they were scaled afterwards, its error would
     # be larger in a quiet group than in a noisy one, and would pass for a difference between them.
     adjusted = residuals(design.nuisance, tested, gains)
@@ -55,7 +55,7 @@ def fit_contrasts(
     return Scored(model, np.reshape(scores, (*tested.shape[:2], -1)), nuisance)
 
 
-def _gains(tested: Array, nuisance: Array) -> Array:
+def subject_gains(tested: Array, nuisance: Array) -> Array:
     """Return one over each subject's distance from the nuisance's fit, which tends to the spatial median."""
     gains = np.ones(len(tested))
     for _ in range(_MEDIAN_STEPS if nuisance.size else 1):

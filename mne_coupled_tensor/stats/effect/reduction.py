@@ -29,7 +29,7 @@ class Scale:
         values, usable = np.asarray(item[0], float), item[1]
         if self.n_frames is None:
             return values, values**self.exponent
-        values = values[..., usable[: values.shape[-1]]]
+        values = values[..., usable]
         spectrum = values.mean(-1, keepdims=True) if self.exponent else self._decibels(values)
         return spectrum, spectrum
 
@@ -59,11 +59,12 @@ def reduce_subjects(study: Study, design: Design, n_jobs: int | None) -> Reduced
     own, measure = study.subset(design.blocks), study.labels.measure
     has_unknown_signs = measure.output is None and not measure.signed_modes and _has_negatives(own)
     is_signed = has_unknown_signs or bool(measure.signed_modes)
-    usable = own.inspect(None, n_jobs, is_signed).observed[2]
+    observed = own.inspect(None, n_jobs, is_signed).observed[2]
+    usable = [frames[: block.shape[2]] for frames, block in zip(observed, own.blocks)]
     exponent, n_frames = 0.25 if measure.output == "power" else 0.5, None
     if measure.continuous:
-        usable = _clear_of_edges(own, usable)
-        exponent, n_frames = 0.0, int(usable.sum(1).min())
+        usable = list(map(own.labels.usable_frames, usable))
+        exponent, n_frames = 0.0, min(int(frames.sum()) for frames in usable)
     scale = Scale(1.0 if is_signed else exponent, measure.output == "amplitude", n_frames)
 
     shape = (*own.blocks[0].shape[:2], 1) if measure.continuous else own.blocks[0].shape
@@ -86,19 +87,6 @@ def reduce_subjects(study: Study, design: Design, n_jobs: int | None) -> Reduced
 
 def _has_negatives(study: Study) -> bool:
     return any((np.asarray(block) < 0).any() for block in study.blocks)
-
-
-def _clear_of_edges(study: Study, observed: Array) -> Array:
-    """Leave out the frames that padding darkens, of which a short recording has a greater share."""
-    labels, usable = study.labels, observed.copy()
-    if labels.measure.edges is None or labels.measure.span is None or labels.measure.method == "stft":
-        return usable
-    times, edge = labels.times[: observed.shape[1]], max(labels.measure.edges)
-    for row, block in zip(usable, study.blocks):
-        clear = (times >= labels.measure.span[0] + edge) & (times <= times[block.shape[2] - 1] - edge)
-        if (row & clear).any():
-            row &= clear
-    return usable
 
 
 def _check_differences(tested: Array, sizes: Array, design: Design) -> None:
