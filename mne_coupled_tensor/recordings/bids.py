@@ -128,8 +128,13 @@ def in_one_version(files: Sequence[File], request: Request) -> list[File]:
         )
     if any(re.search("(proc|desc)-", word) for word in request.words):
         return list(files)
-    for task in dict.fromkeys(key[0] for key, own in versions.items() if len(own) > 1):
-        names = sorted(set().union(*(own for key, own in versions.items() if key[0] == task)))
+    for task in dict.fromkeys(key[0] for key in versions):
+        by_recording = [own for key, own in versions.items() if key[0] == task]
+        if len(names := sorted(set().union(*by_recording))) == 1:
+            continue
+        if max(map(len, by_recording)) == 1:
+            warn(f"The recordings were not processed alike: their names say {listing(names)}.")
+            continue
         clean = [name for name in names if "clean" in name.lower()]
         found = f"The files hold several versions of each recording: {listing(names)}."
         remedy = "To choose, give the option entities a processing or a description."

@@ -74,11 +74,11 @@ def _read(item: object, group: str | None, condition: str | None) -> list[_Avera
     with blaming(file.path.name if file else condition or "recordings"):
         (content,) = Source("", None, [item]).load(Request())
         evokeds, names = averages_in(content)
-    if len(set(names)) < len(evokeds):
-        ids = [(f"{number:02d}", "") for number in range(1, len(evokeds) + 1)]
-    else:
+    is_named = len(set(names) - {""}) == len(evokeds)
+    if is_named:
         ids = _split_names(names, drop_common=condition is not None)
-    is_named = len(set(names)) == len(evokeds)
+    else:
+        ids = [(f"{number:02d}", "") for number in range(1, len(evokeds) + 1)]
     return [
         _Average(evoked, one, is_named, rest, file, condition, group)
         for evoked, (one, rest) in zip(evokeds, ids)
@@ -96,6 +96,8 @@ def averages_in(content: Content) -> tuple[list[mne.Evoked], list[str]]:
     names = [trial.dataset for trial in trials if trial.dataset] or _column(
         content, "subject", "participant_id"
     )
+    events = {code: name for name, code in content.event_id.items() if not name.isdigit()}
+    names = names or [events.get(code, "") for code in content.events[:, 2]]
     evokeds = [
         mne.EvokedArray(values, content.info, content.tmin, nave=int(count), verbose="error")
         for values, count in zip(content.get_data(), counts)

@@ -1,6 +1,7 @@
 """EDF, BDF and GDF files whose channels differ in rate, or whose records have gaps between them."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,38 +13,49 @@ from .breaks import joins_at, relative_annotations
 
 @dataclass(frozen=True)
 class _Header:
-    has_gaps: bool
     record_duration: float
     labels: list[str]
     n_samples: list[int]  # In each record.
 
     @classmethod
     def read(cls, path: Path) -> "_Header":
+        """Read fields that the three formats have in the same places, GDF in binary and the rest as text."""
         with path.open("rb") as file:
-            fixed = file.read(256).decode("latin-1").replace("\0", " ")
-            count = int(fixed[252:])
-            channels = file.read(256 * count).decode("latin-1").replace("\0", " ")
-        labels = [channels[16 * n :][:16].strip() for n in range(count)]
-        n_samples = [int(channels[216 * count + 8 * n :][:8]) for n in range(count)]
-        return cls(fixed[195:197] == "+D", float(fixed[244:252]) or 1.0, labels, n_samples)
+            fixed = file.read(256)
+            is_binary = fixed.startswith(b"GDF")
+            count = int.from_bytes(fixed[252:254], "little") if is_binary else int(_text(fixed[252:]))
+            channels = file.read(256 * count)
+        labels = [_text(channels[16 * n :][:16]) for n in range(count)]
+        if is_binary:
+            numerator, denominator = np.frombuffer(fixed, "<u4", 2, 244).tolist()
+            return cls(
+                numerator / denominator, labels, np.frombuffer(channels, "<u4", count, 216 * count).tolist()
+            )
+        n_samples = [int(_text(channels[216 * count + 8 * n :][:8])) for n in range(count)]
+        return cls(float(_text(fixed[244:252])) or 1.0, labels, n_samples)
 
-    @property
-    def slowest_rate(self) -> float:
-        own = (n for n, label in zip(self.n_samples, self.labels) if not label.endswith("DF Annotations"))
-        return min(own) / self.record_duration
+
+def _text(field: bytes) -> str:
+    return field.decode("latin-1").partition("\0")[0].strip()
 
 
-def _has_slower_channels(path: Path, sfreq: float) -> bool:
-    if path.suffix.lower() in (".edf", ".bdf"):
-        return _Header.read(path).slowest_rate < sfreq * (1 - 1e-6)
-    return path.suffix.lower() == ".gdf"  # It may, and its header is not worth a second reader.
+def has_slower_channels(raw: mne.io.BaseRaw, names: Collection[str]) -> bool:
+    """Tell whether any of these channels is still to be read, and from a lower rate than the recording's."""
+    paths = [] if raw.preload else [Path(name) for name in raw.filenames if name]
+    for header in (_Header.read(path) for path in paths if path.suffix.lower() in (".edf", ".bdf", ".gdf")):
+        full = raw.info["sfreq"] * header.record_duration
+        slower = {label for label, n in zip(header.labels, header.n_samples) if n < full - 0.5}
+        slower -= {"EDF Annotations", "BDF Annotations"}
+        if slower & set(names) or (slower and not set(names) <= set(header.labels)):  # They may be renamed.
+            return True
+    return False
 
 
 def at_one_rate(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
     """Load a file of mixed rates whole, since MNE takes the wrong samples for a part of it."""
-    sfreq = raw.info["sfreq"]
-    if raw.preload or not any(_has_slower_channels(Path(name), sfreq) for name in raw.filenames if name):
+    if not has_slower_channels(raw, raw.ch_names):
         return raw
+    sfreq = raw.info["sfreq"]
     whole = mne.io.read_raw(raw.filenames[0])
     if len(raw.filenames) == 1 and raw.n_times / sfreq == whole.n_times / whole.info["sfreq"]:
         return raw.copy().load_data()
@@ -58,13 +70,15 @@ def at_one_rate(raw: mne.io.BaseRaw) -> mne.io.BaseRaw:
 
 def read_edf(path: Path) -> mne.io.BaseRaw:
     """Read EDF or BDF. MNE closes up the gaps of EDF+D, so mark them and move the annotations along."""
-    raw, header = mne.io.read_raw(path), _Header.read(path)
-    if not header.has_gaps:
-        return raw
+    with path.open("rb") as file:
+        if file.read(197)[195:] != b"+D":
+            return mne.io.read_raw(path)
+    header = _Header.read(path)
     starts = _record_starts(path, header)
-    gaps = np.flatnonzero(np.diff(starts) > header.record_duration + 0.5 / raw.info["sfreq"]) + 1
+    gaps = np.flatnonzero(np.diff(starts) > header.record_duration * (1 + 0.5 / max(header.n_samples))) + 1
     if not len(gaps):
-        return raw
+        return mne.io.read_raw(path)
+    raw = mne.io.read_raw(path, verbose="error")  # It would say that it omits the late annotations.
     own = mne.read_annotations(path)
     records = np.maximum(np.searchsorted(starts, own.onset, "right") - 1, 0)
     onsets = records * header.record_duration + np.minimum(

@@ -109,15 +109,20 @@ def annotated_events(raw: mne.io.BaseRaw) -> Events:
 
 def triggered_events(raw: mne.io.BaseRaw) -> Events:
     """Return the events of the stim channels, but for those channels that the annotations repeat."""
-    names = [name for name, kind in zip(raw.ch_names, raw.get_channel_types()) if kind == "stim"]
+    stim = [name for name, kind in zip(raw.ch_names, raw.get_channel_types()) if kind == "stim"]
+    names = [name for name in _COMBINED_CHANNELS if name in stim][:1] or stim
+    is_alone = len(names) == 1 and type(raw).__name__ not in ("RawMff", "RawEGI")
     names = [name for name in names if name not in set(raw.annotations.description)]
-    names = [name for name in _COMBINED_CHANNELS if name in names][:1] or names
-    places, labels, codes = [], [], []
+    places, labels, codes = [], [], list[int | None]()
     for name, signal in zip(names, raw.get_data(names) if names else ()):
         samples, values = _steps(signal, sixteen_bits=name == "Status" or signal.min() < 0)
         places += samples.tolist()
-        codes += values.tolist()
-        labels += [str(value) if len(names) == 1 else f"{name}/{value}" for value in values]
+        if not is_alone and (values == 1).all():  # The channel is one line, or one of EGI's events.
+            labels += [name] * len(values)
+            codes += [trigger_of(name)] * len(values)
+        else:
+            labels += [str(value) if is_alone else f"{name}/{value}" for value in values]
+            codes += values.tolist()
     return Events.of(places, labels, codes)
 
 

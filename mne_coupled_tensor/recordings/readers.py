@@ -21,7 +21,7 @@ from .kinds import Content
 _FORMALITIES = re.compile(
     r"\s*(This filename|Not setting|The unit for channel|The data contains 'boundary'|At least one epoch has "
     r"multiple|Could not parse meas date|At least one event has a sample index|Limited \d+ annotation|"
-    r"Fiducial point|Could not inspect \.set|EDF\+D|.* discontinuous)"
+    r"Fiducial point|Could not inspect \.set)"
 )
 _ANOTHER_KIND = re.compile(
     r"No raw data|Could not find (event|epochs|processed|evoked|measurement)|No evoked"

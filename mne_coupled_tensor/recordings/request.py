@@ -53,6 +53,10 @@ class Request:
         excluded = {row for name in self.exclude for row in pick(info, [name])}
         return [n for n in pick(info, picks) if n not in excluded and info.ch_names[n] not in info["bads"]]
 
+    def usable_names(self, info: mne.Info) -> list[str]:
+        """Return the channels whose bad spans count."""
+        return [info.ch_names[n] for n in self.usable_rows(info, self.picks)]
+
 
 def _check_epoch(epoch: tuple[float, float]) -> None:
     ends = np.array(epoch, object)

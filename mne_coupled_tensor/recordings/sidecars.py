@@ -156,7 +156,7 @@ def _set_events(raw: mne.io.BaseRaw, rows: list[Row]) -> None:
     own = relative_annotations(raw)
     breaks = own[[n for n, name in enumerate(own.description) if is_break(name)]]
     known = {(name, round(onset, 2)) for name, onset in zip(breaks.description, breaks.onset)}
-    named = [(row, name) for row, name in zip(rows, _event_names(rows))]
+    named = [(row, name) for row, name in zip(rows, _event_names(rows)) if name]
     named = [(row, name) for row, name in named if (name, round(float(row["onset"]), 2)) not in known]
     skipped = "onset", "duration", "description", "ch_names"
     events = mne.Annotations(
@@ -169,19 +169,19 @@ def _set_events(raw: mne.io.BaseRaw, rows: list[Row]) -> None:
     raw.set_annotations(events + breaks)
 
 
-def _event_names(rows: list[Row]) -> list[str]:
-    """Name events as MNE-BIDS does: by trial type, with the value if that type has several."""
+def _event_names(rows: list[Row]) -> list[str | None]:
+    """Name events as MNE-BIDS does: by trial type if any has one, with the value if the type has several."""
     types = [row.get("trial_type") or row.get("stim_type") for row in rows]
     values = defaultdict(set)
     for kind, row in zip(types, rows):
         values[kind].add(row.get("value"))
-    names = []
+    names: list[str | None] = []
     for kind, row in zip(types, rows):
         value = row.get("value", "na")
-        if kind is None or is_join(value):
+        if is_join(value) or set(values) == {None}:
             names.append(row.get("value", "n/a"))
         else:
-            names.append(f"{kind}/{value}" if len(values[kind]) > 1 else kind)
+            names.append(f"{kind}/{value}" if kind and len(values[kind]) > 1 else kind)
     return names
 
 

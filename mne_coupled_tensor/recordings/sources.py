@@ -73,7 +73,7 @@ class Source:
             )  # A worker stays where it was started, and a function may use relative paths.
         items = [run() if callable(run) else run for run in self.runs]
         with heeding_mne():
-            return at_lowest_rate([standardise(_read(item), request.epoch is not None) for item in items])
+            return at_lowest_rate([standardise(_read(item), request) for item in items])
 
     def open(self, request: Request) -> Opened:
         """Load the runs, and select each condition's data."""
@@ -98,7 +98,8 @@ class Source:
             return self.conditions
         return {name: None if self.is_named_by(own) else own for name, own in self.conditions.items()}
 
-    def _whole(self, name: str, opened: Opened) -> None:
+    def _note_naming(self, name: str, opened: Opened) -> None:
+        """Record that the terms which name this recording did select something."""
         for term in (self.conditions or {}).get(name) or ():
             if self.is_named_by([term]):
                 opened.selected[str(term)] = set()
@@ -113,7 +114,7 @@ class Source:
         for name, selector in self._wanted(lambda selector: False).items():
             if selector is None:
                 opened.recordings[name] = joined(runs)
-                self._whole(name, opened)
+                self._note_naming(name, opened)
             elif name == self.label or (self.label is None and "task" not in self.columns):
                 raise ValueError(
                     f"A continuous recording has no trials for {listing(selector)} to select. Cut it with "
@@ -128,7 +129,7 @@ class Source:
         for name, selector in wanted.items():
             if selector is None:
                 places[name] = [run.find_all() for run in runs]
-                self._whole(name, opened)
+                self._note_naming(name, opened)
             else:
                 places[name] = [_find(run, selector, opened.selected) for run in runs]
             parts = [run.take(own) for run, own in zip(runs, places[name]) if len(own)]
@@ -136,7 +137,7 @@ class Source:
                 opened.recordings[name] = joined(parts)
         for first, second in combinations(opened.recordings, 2):
             if any(np.isin(a, b).any() for a, b in zip(places[first], places[second])):
-                warn(f"The conditions {first!r} and {second!r} share trials, so they are not independent.")
+                _warn_of_sharing(first, second)
         return opened
 
     def _from_averages(self, runs: list[Content], request: Request) -> Opened:
@@ -146,8 +147,12 @@ class Source:
         for run in runs:
             own = run if isinstance(run, list) else [run]
             names = averages.names_of(own)
-            opened.events += Counter({name: count_trials(one) for name, one in zip(names, own)})
-            for name, chosen in self._choose_averages(own, isinstance(run, list), opened).items():
+            opened.events += Counter({name: count_trials(one) for name, one in zip(names, own) if name})
+            choices = self._choose_averages(own, isinstance(run, list), opened)
+            for first, second in combinations(choices, 2):
+                if set(choices[first]) & set(choices[second]):
+                    _warn_of_sharing(first, second)
+            for name, chosen in choices.items():
                 if chosen:
                     parts.setdefault(name, []).append(averages.combined([own[n] for n in chosen], name))
         opened.recordings = {name: joined(own) for name, own in parts.items()}
@@ -160,7 +165,7 @@ class Source:
         chosen: dict[str, list[int]] = {}
         for name, selector in self._wanted(lambda terms: bool(averages.matching(own, terms or []))).items():
             if selector is None:
-                self._whole(name, opened)
+                self._note_naming(name, opened)
                 labelled = averages.matching(own, [self.label or name])
                 if len(own) > 1 and not labelled:  # The file is one of the subject's sessions or tasks.
                     chosen |= {one: averages.matching(own, [one]) for one in names}
@@ -195,6 +200,10 @@ def _find(run: Trials, selector: Selector, selected: dict[str, set[str]]) -> Arr
         if names:
             selected.setdefault(str(term), set()).update(names)
     return np.concatenate(places)
+
+
+def _warn_of_sharing(first: str, second: str) -> None:
+    warn(f"The conditions {first!r} and {second!r} share trials, so they are not independent.")
 
 
 def _refuse_or_warn_of_selecting(name: str, selector: Selector) -> None:

@@ -4,19 +4,21 @@ import mne
 from mne.time_frequency import BaseTFR
 
 from ..utils.log import warn
-from .edf import at_one_rate
+from .brainvision import from_brainvision, with_channel_spans
+from .edf import at_one_rate, has_slower_channels
 from .eeglab import with_time_zero
+from .egi import from_egi
 from .kinds import Average, Content, Recording
 from .pooling import tfr_kind
-from .segments import from_brainvision, from_egi
+from .request import Request
 
 
-def standardise(item: object, will_be_cut: bool) -> Content:
+def standardise(item: object, request: Request) -> Content:
     """Undo each system's habits and apply the projectors, on a copy wherever anything changes."""
     if isinstance(item, mne.io.BaseRaw):
-        item = from_egi(at_one_rate(item))
-    if isinstance(item, mne.io.BaseRaw) and not will_be_cut:
-        item = from_brainvision(item)
+        item = from_egi(with_channel_spans(at_one_rate(item)))
+    if isinstance(item, mne.io.BaseRaw) and request.epoch is None:
+        item = from_brainvision(item, request)
     if isinstance(item, mne.io.BaseRaw):
         item = with_time_zero(item)
     if isinstance(item, list | tuple) and all(isinstance(one, Average) for one in item):
@@ -44,7 +46,7 @@ def _with_known_trials(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
     if epochs.preload:
         return epochs
     raw = getattr(epochs, "_raw", None)  # MNE has no public way from Epochs to the file that they read.
-    if isinstance(raw, mne.io.BaseRaw) and at_one_rate(raw) is not raw:
+    if isinstance(raw, mne.io.BaseRaw) and has_slower_channels(raw, epochs.ch_names):
         raise ValueError(
             f"The channels of {raw.filenames[0]} differ in sampling rate, and MNE misreads epochs of such a "
             "file. Read it with preload=True before cutting it, or pass its path and the option epoch."

@@ -258,6 +258,13 @@ def _with_conditions(sources: list[Source], request: Request) -> list[Source]:
             own = {name: None if selector == [source.label] else selector for name, selector in own.items()}
         if own:
             chosen.append(replace(source, conditions=own))
+    if only_names_recordings:
+        subjects = {
+            subject: n for n, subject in enumerate(dict.fromkeys(source.subject for source in sources))
+        }
+        chosen.sort(
+            key=lambda one: (subjects[one.subject], min(map(list(conditions).index, one.conditions or ())))
+        )
     return chosen
 
 

@@ -91,10 +91,6 @@ class Trials:
         assert self.request.epoch is not None
         return np.round(np.multiply(self.request.epoch, self.recording.info["sfreq"])).astype(int)
 
-    def _channels(self) -> list[str]:
-        info = self.recording.info
-        return [info.ch_names[n] for n in self.request.usable_rows(info, self.request.picks)]
-
     def _within_good_spans(self, samples: Array) -> Array:
         raw, (first, last) = self.recording, self._offsets()
         if len(samples) and last - first >= raw.n_times:
@@ -103,7 +99,7 @@ class Trials:
                 "s. Give it in seconds."
             )
         inside = np.zeros(len(samples), bool)
-        for start, stop in good_spans(raw, self._channels()):
+        for start, stop in good_spans(raw, self.request.usable_names(raw.info)):
             inside |= (samples + first >= start) & (samples + last < stop)
         return np.asarray(samples[inside])
 
@@ -130,11 +126,13 @@ class Trials:
         annotations = getattr(epochs, "annotations", None)
         if not annotations or not any(map(is_break, set(annotations.description))):
             return spans
+        margin = 0.25 / epochs.info["sfreq"]
+        start, stop = epochs.tmin + margin, epochs.tmax + margin
         for n, own in enumerate(epochs.get_annotations_per_epoch()):
             for onset, duration, name in own:
                 if is_join(name):
-                    spans[n] |= epochs.tmin < onset <= epochs.tmax
-                elif is_break(name) and onset < epochs.tmax and onset + duration > epochs.tmin:
+                    spans[n] |= start < onset < stop
+                elif is_break(name) and onset < epochs.tmax - margin and onset + duration > start:
                     warn(f"Using epochs that overlap {str(name)!r} spans. Drop them if they are bad.")
         return spans
 

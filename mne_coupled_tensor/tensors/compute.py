@@ -215,9 +215,7 @@ def _compute(
     check_selection(surveys, request, study.labels)
     sources = {source.name: source for source in study.sources}
     rows = [(sources[one.name], header) for one in surveys for header in one.headers]
-    name_the_missing(
-        [(s, header.condition) for s, header in rows], [] if failures else study.subjects, request
-    )
+    name_the_missing(surveys, study, request)
     table = describe_blocks([(s, header.condition, header.nave) for s, header in rows], study.participants)
     headers = [header for _, header in rows]
     plan = make_plan(headers, _for_coherence(options, headers))

@@ -19,13 +19,13 @@ from ..recordings.request import ConditionsLike, Entities, Request, as_condition
 from ..recordings.sources import Source
 from ..recordings.study import Recordings, Study, Table, find_study
 from ..recordings.trials import Trials
-from ..utils.checks import check_option
+from ..utils.checks import check_option, listing
 from ..utils.log import caveats_about, keeping_caveats, warn
 from ..utils.parallel import map_jobs
 from ..utils.types import Verbose
 from .alignment import Alignment, donors_for
 from .channels import BAD_CHANNEL_RULES, Montage, Sensors, as_montage
-from .plan import Header, study_channels
+from .plan import Header, common_span, study_channels
 from .quality import Remarks, report_remarks
 from .survey import Survey, check_selection, name_the_missing, repeat_caveats, survey
 from .transform import has_offset
@@ -125,7 +125,8 @@ def _inspect(request: Request, montage: mne.channels.DigMontage | None, source: 
         with keeping_caveats(quietly=True):
             return survey(request, montage, partial(_examine, request, montage), source)
     except _FAULTS as error:
-        return Survey(source.name, [], [], caveats=[f"Error: {str(error).removeprefix(f'{source.name}: ')}"])
+        cause = str(error).removeprefix(f"{source.name}: ")
+        return Survey(source.name, [], [], caveats=[f"Error: {cause}"], has_failed=True)
 
 
 def _examine(request: Request, montage: mne.channels.DigMontage | None, recording: Recording) -> _Examined:
@@ -165,13 +166,18 @@ def _check(study: Study, surveys: Sequence[Survey[_Examined]], request: Request,
     with _as_caveat():
         if blocks or any(one.events for one in surveys):
             check_selection(surveys, request, study.labels)
-        name_the_missing(
-            [(source, header.condition) for source, header, _ in blocks], study.subjects, request
-        )
-    with _as_caveat():
-        check_pooling([(header.name, header.traits) for header in headers])
+        name_the_missing(surveys, study, request)
     if not blocks:
         return
+    with _as_caveat():
+        check_pooling([(header.name, header.traits) for header in headers])
+    with _as_caveat():
+        kinds = {header.kind: header.name for header in headers}
+        if len(kinds) > 1 and set(kinds) != {"Epochs", "Evoked"}:
+            raise ValueError(
+                f"{listing(f'{name} is {kind}' for kind, name in kinds.items())}. Pass one kind."
+            )
+        common_span(headers, continuous=headers[0].kind.startswith("Raw"))
     with _as_caveat():
         info, keys = study_channels(headers, request.picks, request.exclude, bads)
         for _, header, examined in blocks:

@@ -80,7 +80,7 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
     _check_kinds(headers, options)
     info, keys = study_channels(headers, options.picks, options.exclude, options.bads)
     continuous = headers[0].kind.startswith("Raw")
-    span, shortest = _common_span(headers, continuous)
+    span, shortest = common_span(headers, continuous)
     slowest = min(headers, key=lambda header: header.sfreq)
     sfreq, method, lowpass = slowest.sfreq, None, None
     duration = (shortest.span[1] if continuous else span[1]) - span[0] + 1 / sfreq
@@ -207,7 +207,7 @@ def _check_kinds(headers: Sequence[Header], options: Options) -> None:
             raise ValueError(f"{header.name}: Raw has no evoked activity. Pass Epochs, or activity='total'.")
 
 
-def _common_span(headers: Sequence[Header], continuous: bool) -> tuple[tuple[float, float], Header]:
+def common_span(headers: Sequence[Header], continuous: bool) -> tuple[tuple[float, float], Header]:
     """Return the times that all epochs cover, or the longest recording does; and the shortest recording."""
     shortest = min(headers, key=lambda header: header.span[1] - header.span[0])
     latest, earliest = max(headers, key=lambda h: h.span[0]), min(headers, key=lambda h: h.span[1])

@@ -16,6 +16,7 @@ from ..recordings.kinds import Recording, blaming, block_name, count_trials, is_
 from ..recordings.pooling import Traits
 from ..recordings.request import Request
 from ..recordings.sources import Source
+from ..recordings.study import Study
 from ..utils.checks import listing, suggestion
 from ..utils.log import keeping_caveats, warn
 from .channels import Sensors
@@ -35,6 +36,7 @@ class Survey(Generic[T]):
     selected: dict[str, set[str]] = field(default_factory=dict)
     is_continuous: bool = False
     caveats: list[str] = field(default_factory=list)
+    has_failed: bool = False
 
 
 def survey(
@@ -167,14 +169,42 @@ def _warn_of_meanings(code: int, surveys: Sequence[Survey[T]]) -> None:
         )
 
 
-def name_the_missing(blocks: Sequence[tuple[Source, str]], subjects: Sequence[str], request: Request) -> None:
-    """Warn of the subjects who have no block, or none for a condition that most have."""
-    found = {(source.subject, condition) for source, condition in blocks}
-    with_data, counts = {subject for subject, _ in found}, Counter(condition for _, condition in blocks)
+def name_the_missing(surveys: Sequence[Survey[T]], study: Study, request: Request) -> None:
+    """Warn of the subjects and recordings that give no block, or none for a condition that others have."""
+    own = {one.name: [header.condition for header in one.headers] for one in surveys if not one.has_failed}
+    failed = {source.subject for source in study.sources if source.name not in own}
+    subjects = [subject for subject in study.subjects if subject not in failed]
+    found = {
+        (source.subject, condition) for source in study.sources for condition in own.get(source.name, ())
+    }
+    with_data, counts = {subject for subject, _ in found}, Counter(condition for _, condition in found)
     if empty := [subject for subject in subjects if subject not in with_data]:
         warn(f"Leaving out {listing(empty)}: no epochs are left, or none of the chosen conditions.")
     expected = request.conditions or [name for name, count in counts.items() if 2 * count > len(with_data)]
-    lacking = [(s, c) for s in subjects for c in expected if s in with_data and (s, c) not in found]
-    if lacking and POOLED not in counts:
-        names = listing(block_name(*pair) for pair in lacking)
-        warn(f"There is no data, and so no block, for {names}.", about=[subject for subject, _ in lacking])
+    pairs = [(s, c) for s in subjects for c in expected if s in with_data and (s, c) not in found]
+    lacking = {} if POOLED in counts else {block_name(*pair): pair[0] for pair in pairs}
+    sources = [
+        source for source in study.sources if source.subject in with_data and source.subject not in failed
+    ]
+    lacking |= _lacking_recordings(sources, own, found)
+    if lacking:
+        warn(f"There is no data, and so no block, for {listing(lacking)}.", about=set(lacking.values()))
+
+
+def _lacking_recordings(
+    sources: Sequence[Source], own: dict[str, list[str]], found: set[tuple[str, str]]
+) -> dict[str, str]:
+    """Find the sessions and the like that lack a condition which their subject has elsewhere."""
+    by_task = defaultdict(set)
+    for source in sources:
+        by_task[source.columns.get("task")].update(own[source.name])
+    lacking = {}
+    for source in sources:
+        if source.conditions is None and not own[source.name]:
+            lacking[source.name] = source.subject
+        names = list(source.conditions or ())
+        for name in [] if source.is_named_by([*names]) else names:
+            is_expected = name in by_task[source.columns.get("task")] and (source.subject, name) in found
+            if is_expected and name not in own[source.name]:
+                lacking[name_of(source, name)] = source.subject
+    return lacking
