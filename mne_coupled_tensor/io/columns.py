@@ -80,7 +80,9 @@ def _spelled_alike(column: pd.Series, may_change: bool) -> pd.Series:
     """Give levels that differ only in case or spacing their commonest spelling."""
     spellings = defaultdict(list)
     for level, _ in Counter(value for value in column if isinstance(value, str)).most_common():
-        spellings[re.sub(r"\s", "", unicodedata.normalize("NFKC", level)).casefold()].append(level)
+        spellings[re.sub(r"\s", "", unicodedata.normalize("NFKC", level)).casefold().rstrip(".")].append(
+            level
+        )
     for key, levels in spellings.items():
         if len(levels) == 1:
             continue

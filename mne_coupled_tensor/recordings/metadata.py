@@ -33,7 +33,7 @@ def describe_blocks(
 
 
 def _session_columns(sources: Sequence[Source]) -> pd.DataFrame:
-    read = cache(lambda path: read_rows(path) if path.is_file() else [])
+    read = cache(lambda path: read_rows(path, "session_id") if path.is_file() else [])
 
     def row_of(source: Source) -> Row:
         wanted = f"ses-{source.columns['session']}"

@@ -144,6 +144,8 @@ def _read_cnt(path: Path) -> Content:
 
 
 def _read_mff(path: Path) -> Content:
+    import defusedxml.ElementTree  # noqa: F401  MNE 1.11 uses it without importing it.
+
     with redirect_stdout(io.StringIO()):  # mffpy prints that a continuous file has no categories.
         return mne.io.read_raw_egi(path)
 

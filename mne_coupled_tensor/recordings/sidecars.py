@@ -1,7 +1,7 @@
 """What the sidecar files of a BIDS dataset say about a recording."""
 
-import csv
 import json
+import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ import mne
 import numpy as np
 from mne.time_frequency import BaseTFR
 
+from ..io.encodings import decode
 from ..utils.checks import listing
 from ..utils.log import warn
 from .breaks import is_break, is_join, joins_at, relative_annotations
@@ -19,6 +20,7 @@ from .kinds import Content, Recording
 
 Row = dict[str, str]
 
+_COLUMNS = {"name", "type", "status", "x", "y", "z", "onset", "duration", "trial_type", "value"}
 _TYPES = {name.upper(): name for name in ("eeg", "emg", "ecog", "seeg", "eog", "ecg", "resp", "gsr", "dbs")}
 _TYPES |= {"TRIG": "stim", "VEOG": "eog", "HEOG": "eog", "TEMP": "temperature"}
 _NOSE_FIRST = "CTF", "EEGLAB", "EEGLAB-HJ", "4DBti", "KitYokogawa", "ALS"  # x points forwards, y to the left.
@@ -26,15 +28,17 @@ _METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3}
 _HEAD_RADIUS = 0.095
 
 
-def read_rows(path: Path) -> list[Row]:
+def read_rows(path: Path, required: str) -> list[Row]:
     """Read a BIDS table, leaving out the cells that have no value."""
-    lines = path.read_text("utf-8-sig", "replace").splitlines()
-    rows = [
-        [cell.strip().strip('"') for cell in row]
-        for row in csv.reader(lines, "excel-tab", quoting=csv.QUOTE_NONE)
-        if row
-    ]
-    return [{key: cell for key, cell in zip(rows[0], row) if cell not in ("n/a", "")} for row in rows[1:]]
+    content = re.sub(rb"(?<![\x80-\xff])\xb5V", b"uV", path.read_bytes())  # The usual slip from UTF-8.
+    lines = [line for line in decode(content, path.name).splitlines() if line.strip()]
+    header, *rows = [[cell.strip().strip('"') for cell in line.split("\t")] for line in lines] or [[required]]
+    header = [name.lower() if name.lower() in _COLUMNS else name for name in header]
+    if required not in header:
+        raise ValueError(
+            f"{path} has no column {required!r}. BIDS asks for it, and for tabs between columns."
+        )
+    return [{key: cell for key, cell in zip(header, row) if cell not in ("n/a", "")} for row in rows]
 
 
 def _find(file: File, suffix: str, extension: str = ".tsv") -> File | None:
@@ -76,13 +80,13 @@ def apply_sidecars(content: Content, file: File) -> None:
     channels, electrodes = _find(file, "channels"), _find(file, "electrodes")
     for recording in content if isinstance(content, list) else [content]:
         if channels:
-            _set_channels(recording, read_rows(channels.path), _describes(channels, file))
+            _set_channels(recording, read_rows(channels.path, "name"), _describes(channels, file))
         if electrodes and not isinstance(recording, BaseTFR):
             _set_positions(recording, electrodes)
     if not isinstance(content, mne.io.BaseRaw):
         return
     if (events := _find(file, "events")) and (_describes(events, file) or not len(content.annotations)):
-        _set_events(content, read_rows(events.path))
+        _set_events(content, read_rows(events.path, "onset"))
     facts = _read_json(_find(file, file.entities.get("datatype", "eeg"), ".json"))
     length = facts.get("EpochLength")
     if facts.get("RecordingType") == "epoched" and isinstance(length, int | float) and length > 0:
@@ -126,7 +130,7 @@ def _set_positions(recording: Recording, electrodes: File) -> None:
     types = dict(zip(recording.ch_names, recording.get_channel_types()))
     rows = {
         name: [float(row[axis]) for axis in "xyz"]
-        for name, row in _by_channel(recording, read_rows(electrodes.path)).items()
+        for name, row in _by_channel(recording, read_rows(electrodes.path, "name")).items()
         if {*"xyz"} <= set(row) and types[name] in ("eeg", "seeg", "ecog", "dbs")
     }
     rows = {

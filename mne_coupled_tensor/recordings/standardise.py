@@ -51,7 +51,9 @@ def _with_known_trials(epochs: mne.BaseEpochs) -> mne.BaseEpochs:
             f"The channels of {raw.filenames[0]} differ in sampling rate, and MNE misreads epochs of such a "
             "file. Read it with preload=True before cutting it, or pass its path and the option epoch."
         )
-    return epochs.copy().drop_bad(verbose="error")
+    epochs = epochs.copy()
+    epochs.drop_bad(verbose="error")
+    return epochs
 
 
 def _projected(recording: Recording) -> Recording:

@@ -170,6 +170,9 @@ def test_an_epoched_file_gets_its_sidecars(tmp_path):
     rows = "name\ttype\tstatus\nFp1\tVEOG\tgood\nCz\tEEG\tbad\n"
     path.with_name("sub-01_task-x_channels.tsv").write_text(rows)
     assert set(NAMES) - set(tensors_of(tmp_path, bads="drop").ch_names) == {"Fp1", "Cz"}
+    path.with_name("sub-01_task-x_channels.tsv").write_text(rows.replace("\t", ","))
+    with pytest.raises(ValueError, match=r"channels\.tsv has no column 'name'"):
+        tensors_of(tmp_path)
 
 
 def test_no_frame_spans_the_epochs_of_a_file_that_bids_calls_epoched(tmp_path):

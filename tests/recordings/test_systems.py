@@ -204,6 +204,7 @@ def test_real_egi_averages_keep_their_time_zero(data):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*Could not parse meas date")
 def test_real_files_that_need_options_load_as_their_errors_advise(data):
     path = data("vendors/neuroscan/scan41_short.cnt")
     if mne.utils.check_version("mne", "1.13"):
