@@ -169,7 +169,7 @@ def _null_study(tensors, pool, is_wave, design, rng):
 
 
 def effect_false_positives(args):
-    """The share of simulated studies without the tested effect that give p < 0.05, overall or in a component."""
+    """The share of studies without the tested effect that give p < 0.05, overall or in a component."""
     measures = {
         "Waveform": WAVEFORM,
         "Amplitude": {"output": "amplitude", "freqs": [6, 11, 16, 21], "step": 0.1},

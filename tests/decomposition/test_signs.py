@@ -44,8 +44,8 @@ def test_every_rule_that_allows_signs_recovers_them(solver, compression, n_commo
 
 def test_shrinkage_does_not_trap_a_start_in_two_copies_of_one_component():
     blocks, _ = planted(n_blocks=12)
-    fits = [mct.CoupledNCPD(3, signed=WAVE, n_init=1, rng=seed).fit(blocks).fit_ for seed in range(20)]
-    assert np.sum(np.less(fits, 0.9)) <= 2
+    fits = [mct.CoupledNCPD(3, signed=WAVE, n_init=1, rng=seed).fit(blocks).fit_ for seed in range(40)]
+    assert np.mean(np.less(fits, 0.9)) < 0.15  # A third, if the penalty is there from the first sweep.
 
 
 def test_only_what_is_named_gets_signs():
@@ -164,7 +164,7 @@ def test_a_desynchronisation_is_one_component_that_goes_down(mode, depth):
     assert "C3" not in [other["peak_channel"] for other in others]
     assert (model.weights_[:, 0] > 0).all()
     tfr = mne.grand_average([model.to_tfr(block, 0) for block in range(8)])
-    assert tfr.get_data("C3", 10.5, 11.5, 0.6, 0.8).mean() == pytest.approx(depth, rel=0.12)
+    assert tfr.pick("C3").crop(0.6, 0.8, 11, 11).data.mean() == pytest.approx(depth, rel=0.12)
     course = model.plot_components(0).axes[2]
     assert course.get_ylim()[0] < -0.1
     assert any(list(line.get_ydata()) == [0, 0] for line in course.lines)

@@ -20,7 +20,7 @@ from .regression import residuals
 
 # Least squares turns overlapping components' noise into large scores, and plain projection counts what they
 # share several times. Sensitivity is about level from 0.2 to 0.5.
-_SCORE_RIDGE = 0.3
+_SCORE_RIDGE = 0.5
 _MEDIAN_STEPS = 3
 # The test is as valid after any start and any number of iterations.
 _OPTIONS = {"weighting": None, "compression": None, "n_init": 1, "tol": 1e-5}
