@@ -112,15 +112,17 @@ def effect_speed(args):
     return rounded(pd.DataFrame([row]), Ratio=1)
 
 
-def _pool(count, options):
+def _pools(count, *measures):
     """Simulate subjects who differ in the size, place and latency of their responses, in three conditions."""
     study = mct.datasets.simulate_erp_study(n_subjects=count // 2, n_trials=30, effect=1, rng=0)
     recordings = {
         subject: {name: epochs[n::3].average() for n, name in enumerate("abc")}
         for subject, epochs in study.recordings.items()
     }
-    tensors = mct.compute_tensors(recordings, picks=range(0, 32, 2), tmin=0, tmax=0.8, **options)
-    return tensors, np.reshape(tensors.data, (count, 3, *tensors.data[0].shape))
+    studies = [
+        mct.compute_tensors(recordings, picks=range(0, 32, 2), tmin=0, tmax=0.8, **own) for own in measures
+    ]
+    return [(tensors, np.reshape(tensors.data, (count, 3, *tensors.data[0].shape))) for tensors in studies]
 
 
 # The subjects in each group, the conditions, the factor on each group's variance, by and covariates.
@@ -140,10 +142,10 @@ DESIGNS = {
 }
 
 
-def _null_study(tensors, pool, is_wave, design, rng):
+def _null_study(tensors, pool, design, rng):
     """Draw subjects, and add every effect but the tested one on the scale that is tested."""
     sizes, n_conditions, variances, by, covariates = design
-    group = np.repeat(np.arange(len(sizes)), sizes)
+    group, is_wave = np.repeat(np.arange(len(sizes)), sizes), len(tensors.freqs) == 1
     age = rng.lognormal(0, 0.6, len(group)) + group
     even = pool[:, :n_conditions] if is_wave else np.sqrt(pool[:, :n_conditions])
     mean = even.mean((0, 1))
@@ -170,23 +172,16 @@ def _null_study(tensors, pool, is_wave, design, rng):
 
 def effect_false_positives(args):
     """The share of studies without the tested effect that give p < 0.05, overall or in a component."""
-    measures = {
-        "Waveform": WAVEFORM,
-        "Amplitude": {"output": "amplitude", "freqs": [6, 11, 16, 21], "step": 0.1},
-    }
-    rates = {}
-    for measure, options in measures.items():
-        (tensors, pool), rng = _pool(600, options), np.random.default_rng(0)
-        for name, design in DESIGNS.items():
-            found = []
-            for seed in range(args.runs or 1000):
-                study = _null_study(tensors, pool, options is WAVEFORM, design, rng)
-                effect = mct.find_effect(study, design[3], covariates=design[4], n_permutations=400, rng=seed)
-                found.append([effect.p < 0.05, effect.table["p_corrected"].min() < 0.05])
-            overall, anywhere = np.mean(found, 0)
-            rates.setdefault(name, {}).update(
-                {f"{measure}: overall": overall, f"{measure}: a component": anywhere}
-            )
+    amplitude = {"output": "amplitude", "freqs": [6, 11, 16, 21], "step": 0.1}
+    pools, rng, rates = _pools(400, WAVEFORM | {"freqs": 20}, amplitude), np.random.default_rng(0), {}
+    for name, design in DESIGNS.items():
+        found = []
+        for seed in range(args.runs or 1000):
+            study = _null_study(*pools[seed % 2], design, rng)
+            effect = mct.find_effect(study, design[3], covariates=design[4], n_permutations=400, rng=seed)
+            found.append([effect.p < 0.05, effect.table["p_corrected"].min() < 0.05])
+        rates[name] = dict(zip(("Overall p", "Any component"), np.mean(found, 0)))
+        print(name, rates[name], flush=True)
     return pd.DataFrame(rates).T.map("{:.1%}".format).reset_index(names="Design")
 
 

@@ -154,7 +154,8 @@ def test_a_desynchronisation_is_one_component_that_goes_down(mode, depth):
         values[:, NAMES.index("C3")] += 2.5e-5 * envelope * np.cos(2 * np.pi * 11 * times + phases)
         recordings[subject] = make_epochs(values, tmin=-1.0)
     options = {"n_cycles": 7, "tmin": -0.6, "tmax": 1.6, "baseline": (-0.6, -0.1), "baseline_mode": mode}
-    model = mct.CoupledNCPD(4, rng=0).fit(mct.compute_tensors(recordings, np.arange(7, 25), **options))
+    tensors = mct.compute_tensors(recordings, np.arange(7, 25), **options)
+    model = mct.CoupledNCPD(4, rng=0).fit(tensors)
     first, *others = model.summary().to_dict("records")
     assert (first["peak_channel"], first["peak_freq"], first["peak_time"]) == (
         "C3",
@@ -163,8 +164,12 @@ def test_a_desynchronisation_is_one_component_that_goes_down(mode, depth):
     )
     assert "C3" not in [other["peak_channel"] for other in others]
     assert (model.weights_[:, 0] > 0).all()
-    tfr = mne.grand_average([model.to_tfr(block, 0) for block in range(8)])
-    assert tfr.pick("C3").crop(0.6, 0.8, 11, 11).data.mean() == pytest.approx(depth, rel=0.12)
+    observed, modelled = (
+        mne.grand_average(list(map(to_tfr, range(8)))).pick("C3").crop(0.6, 0.8, 11, 11).data.mean()
+        for to_tfr in (tensors.to_tfr, lambda block: model.to_tfr(block, 0))
+    )
+    assert observed == pytest.approx(depth, rel=0.08)  # The noise does not desynchronise.
+    assert modelled == pytest.approx(observed, rel=0.1)
     course = model.plot_components(0).axes[2]
     assert course.get_ylim()[0] < -0.1
     assert any(list(line.get_ydata()) == [0, 0] for line in course.lines)
