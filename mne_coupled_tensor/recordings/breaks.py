@@ -1,7 +1,7 @@
 """Where a continuous recording is broken: by a join of two stretches, or by a span of bad data."""
 
 import re
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import mne
 import numpy as np
@@ -45,9 +45,13 @@ def good_spans(raw: mne.io.BaseRaw, channels: Collection[str]) -> list[tuple[int
     return spans
 
 
-def relative_annotations(raw: mne.io.BaseRaw, shift: float = 0.0) -> mne.Annotations:
+def relative_annotations(
+    raw: mne.io.BaseRaw, shift: float = 0.0, only: Callable[[str], bool] | None = None
+) -> mne.Annotations:
     """Copy the annotations, with onsets that count from ``shift`` seconds before the first sample."""
     own = raw.annotations
+    if only is not None:
+        own = own[[n for n, name in enumerate(own.description) if only(name)]]
     onsets = own.onset - raw.first_time + shift
     return mne.Annotations(
         onsets, np.nan_to_num(own.duration), list(own.description), ch_names=own.ch_names, extras=own.extras

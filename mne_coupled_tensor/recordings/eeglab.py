@@ -11,7 +11,6 @@ import numpy as np
 from .events import as_epochs
 from .kinds import Recording
 
-_FIELDS = "EEG", "trials", "xmin", "srate", "pnts", "epoch", "event", "reject"
 _FLAGS = "manual", "global", "thresh", "const", "jp", "kurt", "freq"
 _LONGEST_EPOCH = 30.0  # Seconds.
 
@@ -34,8 +33,8 @@ def read_matlab(path: Path, names: tuple[str, ...] | None = None) -> dict[str, A
     return dict(read_mat(path, variable_names=names and list(names)))
 
 
-def _fields(path: Path) -> dict[str, Any]:
-    content = read_matlab(path, _FIELDS)
+def _fields(path: Path, *names: str) -> dict[str, Any]:
+    content = read_matlab(path, ("EEG", *names))
     while "EEG" in content:
         content = content["EEG"]
     return content
@@ -57,7 +56,7 @@ def trials_of(epochs: Recording) -> list[Trial] | None:
 
 @lru_cache(256)
 def _read_trials(path: Path, version: tuple[int, ...]) -> list[Trial]:
-    fields = _fields(path)
+    fields = _fields(path, "trials", "srate", "epoch", "reject")
     count, epochs, marks = int(fields["trials"]), fields.get("epoch"), fields.get("reject")
     flags = np.zeros(count, bool)
     for name in (f"{prefix}rej{kind}" for prefix in ("", "ica") for kind in _FLAGS):
@@ -86,7 +85,7 @@ def with_time_zero(raw: mne.io.BaseRaw) -> Recording:
         return raw
     if not (path := Path(raw.filenames[0]).with_suffix(".set")).is_file():
         return raw
-    fields = _fields(path)
+    fields = _fields(path, "xmin", "event")
     if not fields.get("xmin", 0) < -0.5 / sfreq:
         return raw
     tmin, own = fields["xmin"] + raw.first_time, raw.annotations

@@ -15,10 +15,10 @@ from ..utils.checks import listing
 from ..utils.log import warn
 from ..utils.types import FilePath
 
-FOLDER_FORMATS = ".ds", ".mff", ".mefd"
+_FOLDER_FORMATS = ".ds", ".mff", ".mefd"
 DATATYPES = "eeg", "meg", "ieeg"
 # Where a recording comes in several formats, the first of these is read.
-FORMATS = ".fif", ".vhdr", ".set", ".bdf", ".edf", ".cdt", ".con", ".sqd", *FOLDER_FORMATS, ".nwb"
+FORMATS = ".fif", ".vhdr", ".set", ".bdf", ".edf", ".cdt", ".con", ".sqd", *_FOLDER_FORMATS, ".nwb"
 RUN = re.compile(r"(?:^|[-_ ])run[-_]?(\d+)(?=[-_ .]|$)", re.IGNORECASE)
 
 _ENDING = re.compile(r"([-_](epo|ave|raw|raw_sss|raw_tsss|tfr|eeg|meg|ieeg))*(\.\w+)?(\.gz)?$", re.IGNORECASE)
@@ -92,10 +92,15 @@ def expand(pattern: FilePath) -> list[Path]:
     return [absolute(name) for name in names or [str(path)]]
 
 
+def is_folder(path: Path) -> bool:
+    """Tell a folder of files from one that is a recording."""
+    return path.suffix.lower() not in _FOLDER_FORMATS and path.is_dir()
+
+
 def recordings_among(paths: Iterable[Path]) -> list[File]:
     """Return the file to open for each recording: no sidecar, no companion and no later part."""
     paths = list(dict.fromkeys(map(_header, paths)))
-    paths = [path for path in paths if path.suffix.lower() not in _SIDECARS] or paths
+    paths = [path for path in paths if path.suffix.lower() not in _SIDECARS and not is_folder(path)] or paths
     listed = set(paths)
     return [File(path) for path in paths if not _continues(path, listed)]
 

@@ -120,6 +120,8 @@ def _read_fif(path: Path) -> Content:
 
 
 def _read_set(path: Path) -> Content:
+    if read_matlab(path, ("trials",)).get("trials", 1) > 1:  # Older files hide it in one large variable.
+        return mne.read_epochs_eeglab(path)
     try:
         return mne.io.read_raw_eeglab(path)
     except TypeError as error:

@@ -27,10 +27,10 @@ class Request:
 
     conditions: Conditions | None = None
     epoch: tuple[float, float] | None = None
-    levels_before_event: bool = False  # Else a trial that is cut loses its whole mean.
     reject: Mapping[str, float] | None = None
     epochs_are: str = "trials"
     entities: Entities = field(default_factory=dict)
+    output: str = "power"
     picks: Picks = None
     exclude: Sequence[str] = ()
 

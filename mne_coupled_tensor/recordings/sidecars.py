@@ -73,7 +73,7 @@ def _read_json(file: File | None) -> dict[str, Any]:
     return {} if file is None else dict(json.loads(file.path.read_text("utf-8-sig", "replace")))
 
 
-def apply_sidecars(content: Content, file: File) -> None:
+def apply_sidecars(content: Content, file: File, will_be_cut: bool) -> None:
     """Change what was just read from a file, if that lies in a BIDS dataset."""
     if file.root is None:
         return
@@ -86,7 +86,7 @@ def apply_sidecars(content: Content, file: File) -> None:
     if not isinstance(content, mne.io.BaseRaw):
         return
     if (events := _find(file, "events")) and (_describes(events, file) or not len(content.annotations)):
-        _set_events(content, read_rows(events.path, "onset"))
+        _set_events(content, read_rows(events.path, "onset"), will_be_cut)
     facts = _read_json(_find(file, file.entities.get("datatype", "eeg"), ".json"))
     length = facts.get("EpochLength")
     if facts.get("RecordingType") == "epoched" and isinstance(length, int | float) and length > 0:
@@ -106,7 +106,8 @@ def _by_channel(recording: Recording, rows: list[Row]) -> dict[str, Row]:
 
 def _set_channels(recording: Recording, rows: list[Row], is_own: bool) -> None:
     own, types = _by_channel(recording, rows), dict(zip(recording.ch_names, recording.get_channel_types()))
-    strangers = [row.get("name") for row in rows if row not in own.values()]
+    matched = {row.get("name") for row in own.values()}
+    strangers = [row.get("name") for row in rows if row.get("name") not in matched]
     if strangers and is_own:
         warn(f"Its channels.tsv lists channels that the recording lacks: {listing(strangers)}. Correct it.")
     listed = {name: row["type"].upper() for name, row in own.items() if "type" in row}
@@ -152,25 +153,23 @@ def _set_positions(recording: Recording, electrodes: File) -> None:
         recording.set_montage(montage, on_missing="ignore", verbose="error")
 
 
-def _set_events(raw: mne.io.BaseRaw, rows: list[Row]) -> None:
+def _set_events(raw: mne.io.BaseRaw, rows: list[Row], with_columns: bool) -> None:
     """Replace the file's events by those of the table, and keep its breaks."""
     rows = [row for row in rows if np.isfinite(float(row.get("onset", "nan")))]
     if not rows:
         return
-    own = relative_annotations(raw)
-    breaks = own[[n for n, name in enumerate(own.description) if is_break(name)]]
+    breaks = relative_annotations(raw, only=is_break)
     known = {(name, round(onset, 2)) for name, onset in zip(breaks.description, breaks.onset)}
     named = [(row, name) for row, name in zip(rows, _event_names(rows)) if name]
     named = [(row, name) for row, name in named if (name, round(float(row["onset"]), 2)) not in known]
-    skipped = "onset", "duration", "description", "ch_names"
     events = mne.Annotations(
         [float(row["onset"]) for row, _ in named],
         [float(row.get("duration", 0)) for row, _ in named],
         [name for _, name in named],
         ch_names=[_channels_of(row, raw) for row, _ in named],
-        extras=[{key: _typed(cell) for key, cell in row.items() if key not in skipped} for row, _ in named],
+        extras=[_columns_of(row) for row, _ in named] if with_columns else None,  # MNE is slow with them.
     )
-    raw.set_annotations(events + breaks)
+    raw.set_annotations(events + breaks if len(breaks) else events)
 
 
 def _event_names(rows: list[Row]) -> list[str | None]:
@@ -190,8 +189,13 @@ def _event_names(rows: list[Row]) -> list[str | None]:
 
 
 def _channels_of(row: Row, raw: mne.io.BaseRaw) -> tuple[str, ...]:
-    names = tuple(name.strip() for name in row.get("channel", "").split(","))
-    return names if set(names) <= set(raw.ch_names) else ()
+    names = tuple(name.strip() for name in row.get("channel", "").split(",") if name)
+    return names if all(name in raw.ch_names for name in names) else ()
+
+
+def _columns_of(row: Row) -> dict[str, str | int | float]:
+    skipped = "onset", "duration", "sample", "description", "ch_names"
+    return {key: _typed(cell) for key, cell in row.items() if key not in skipped}
 
 
 def _typed(cell: str) -> str | int | float:

@@ -18,11 +18,11 @@ from ..utils.checks import listing
 from ..utils.log import warn
 from ..utils.types import Array, FilePath
 from . import averages
-from .events import annotated_events
+from .events import annotated_events, as_number, trigger_of
 from .files import File, absolute
 from .kinds import Average, Content, Recording, block_name, count_trials, is_continuous
 from .readers import heeding_mne, read_recording
-from .request import Conditions, Request, Selector
+from .request import Conditions, Request, Selector, Term
 from .runs import at_lowest_rate, joined
 from .sidecars import apply_sidecars
 from .standardise import standardise
@@ -73,7 +73,7 @@ class Source:
             )  # A worker stays where it was started, and a function may use relative paths.
         items = [run() if callable(run) else run for run in self.runs]
         with heeding_mne():
-            return at_lowest_rate([standardise(_read(item), request) for item in items])
+            return at_lowest_rate([standardise(_read(item, request), request) for item in items])
 
     def open(self, request: Request) -> Opened:
         """Load the runs, and select each condition's data."""
@@ -96,6 +96,8 @@ class Source:
             return {self.label or POOLED: None}
         if any(selector and is_found(selector) for selector in self.conditions.values()):
             return self.conditions
+        if "task" in self.columns and not all(map(self.is_named_by, self.conditions.values())):
+            return self.conditions  # They are events, which this recording lacks.
         return {name: None if self.is_named_by(own) else own for name, own in self.conditions.items()}
 
     def _note_naming(self, name: str, opened: Opened) -> None:
@@ -177,18 +179,17 @@ class Source:
                 _refuse_or_warn_of_selecting(name, selector)
                 chosen[name] = [0]
             for term in selector:
-                found = averages.matching(own, [term])
-                if found or any(str(term) in str(own[n].comment) or name == self.label for n in chosen[name]):
-                    opened.selected.setdefault(str(term), set())
+                if found := [names[n] for n in chosen[name] if name == self.label or _mentions(own[n], term)]:
+                    opened.selected.setdefault(str(term), set()).update(found)
         return chosen
 
 
-def _read(item: Content | FilePath) -> Content:
+def _read(item: Content | FilePath, request: Request) -> Content:
     if not isinstance(item, str | PathLike):
         return item
     file = File(absolute(item))
     content = read_recording(file.path)
-    apply_sidecars(content, file)
+    apply_sidecars(content, file, will_be_cut=request.epoch is not None)
     return content
 
 
@@ -197,9 +198,18 @@ def _find(run: Trials, selector: Selector, selected: dict[str, set[str]]) -> Arr
     for term in selector or ():
         own, names = run.find(term)
         places.append(own)
-        if names:
-            selected.setdefault(str(term), set()).update(names)
+        if not names:
+            continue
+        earlier = selected.setdefault(str(term), set())
+        code = as_number(term)
+        if code is not None and earlier and earlier.isdisjoint(names) and code not in map(trigger_of, names):
+            warn(f"The event code {code} means different events in its runs. Select the events by name.")
+        earlier.update(names)
     return np.concatenate(places)
+
+
+def _mentions(average: Average, term: Term) -> bool:
+    return str(term) in str(average.comment) or bool(averages.matching([average], [term]))
 
 
 def _warn_of_sharing(first: str, second: str) -> None:

@@ -22,7 +22,7 @@ def standardise(item: object, request: Request) -> Content:
     if isinstance(item, mne.io.BaseRaw):
         item = with_time_zero(item)
     if isinstance(item, list | tuple) and all(isinstance(one, Average) for one in item):
-        return [_projected(one) for one in _without_errors(list(item))]
+        return [_projected(one) for one in _of_one_kind(_without_errors(list(item)), request.output)]
     if not isinstance(item, Recording):
         raise TypeError(
             f"Got {type(item).__name__}. Pass Epochs, Evoked, a list of Evoked, Raw, a TFR, a path, or a "
@@ -39,6 +39,12 @@ def _without_errors(recordings: list[Recording]) -> list[Recording]:
     if recordings and not kept:
         raise ValueError("It holds standard errors, which are no signal. Pass the averages.")
     return kept
+
+
+def _of_one_kind(averages: list[Average], output: str) -> list[Average]:
+    """Choose between power and ITC, which MNE computes together and saves together."""
+    is_itc = [isinstance(one, BaseTFR) and tfr_kind(one) == "ITC" for one in averages]
+    return [one for one, own in zip(averages, is_itc) if own == (output == "itc")] or averages
 
 
 def _with_known_trials(epochs: mne.BaseEpochs) -> mne.BaseEpochs:

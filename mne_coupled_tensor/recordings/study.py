@@ -16,7 +16,7 @@ from ..utils.log import keeping_caveats, logger, warn
 from ..utils.types import FilePath
 from .bids import ENTITIES, NO_PEOPLE, files_under, in_one_version, of_one_kind, with_entities
 from .cohorts import cohort_sources
-from .files import FOLDER_FORMATS, RUN, File, absolute, expand, in_one_format, recordings_among
+from .files import RUN, File, absolute, expand, in_one_format, is_folder, recordings_among
 from .kinds import Average, Recording, blaming, block_name
 from .naming import name_by_entities, name_files, subject_candidates
 from .request import Conditions, Entities, Request, Selector
@@ -194,7 +194,7 @@ def _from_paths(
     """Return the sources, and the BIDS root if the whole of one was passed."""
     entities = _entities_of(items[0]) if len(items) == 1 else None
     paths = [path for item in items for path in _paths_of(item)] if entities is None else [_root_of(items[0])]
-    is_root = len(paths) == 1 and paths[0].is_dir() and paths[0].suffix.lower() not in FOLDER_FORMATS
+    is_root = len(paths) == 1 and is_folder(paths[0])
     files = files_under(paths[0]) if is_root else recordings_among(paths)
     files = with_entities(with_entities(files, entities or {}), request.entities)
     files = [file for file in files if file.entities.get("sub") not in NO_PEOPLE] or files

@@ -82,7 +82,7 @@ class Trials:
             return recording if len(places) == len(recording.events) else recording[places]
         events = np.c_[places + recording.first_samp, np.zeros_like(places), np.ones_like(places)]
         tmin, tmax = self._offsets() / recording.info["sfreq"]
-        baseline = (None, 0) if self.request.levels_before_event and tmin < 0 else (None, None)
+        baseline = (None, 0) if self.request.output == "waveform" and tmin < 0 else (None, None)
         return mne.Epochs(
             recording, events, None, tmin, tmax, baseline, proj=False, reject_by_annotation=False
         )

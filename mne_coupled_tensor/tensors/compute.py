@@ -185,10 +185,10 @@ def compute_tensors(
     request = Request(
         conditions=as_conditions(conditions),
         epoch=epoch,
-        levels_before_event=options.is_waveform,
         reject=reject,
         epochs_are=epochs_are,
         entities=as_entities(entities, task),
+        output=output,
         picks=picks,
         exclude=options.exclude,
     )

@@ -124,7 +124,10 @@ def check_selection(surveys: Sequence[Survey[T]], request: Request, labels: Sequ
     for name, selector in (request.conditions or {}).items():
         unused = [term for term in selector or () if not any(str(term) in one.selected for one in surveys)]
         if name not in found and (selector is None or len(unused) == len(selector)):
-            message = f"No subject has data for the condition {name!r}. The recordings offer: "
+            message = f"No subject has data for the condition {name!r}"
+            if selector and list(map(str, selector)) != [name]:
+                message += f": no event, and no row of the trials' metadata, matches {listing(selector)}"
+            message += ". The recordings offer: "
             message += f"{listing(offered, 20) or 'no events'}."
             if any(one.is_continuous for one in surveys):
                 message += " To select events in continuous recordings, cut them with the option epoch."
@@ -136,6 +139,7 @@ def check_selection(surveys: Sequence[Survey[T]], request: Request, labels: Sequ
         if unused and len(unused) < len(selector or ()):
             warn(f"In the condition {name!r}, {listing(unused)} selects nothing. Check its spelling.")
         for term in selector or ():
+            _check_one_reading(str(term), surveys)
             if (code := as_number(term)) is not None:
                 _warn_of_meanings(code, surveys)
     if not found and request.epoch is not None and not any(one.events for one in surveys):
@@ -148,6 +152,16 @@ def _why_none_left(request: Request) -> str:
     if request.epoch is None:
         return "Check the rejection thresholds."
     return "Check that the option epoch is in seconds, and fits between the breaks; and check any rejection."
+
+
+def _check_one_reading(term: str, surveys: Sequence[Survey[T]]) -> None:
+    """Warn of a word that selects events in some recordings, and is only the name of others."""
+    whole = [one.name for one in surveys if one.selected.get(term) == set()]
+    if whole and any(one.selected.get(term) for one in surveys):
+        warn(
+            f"{listing(whole)}: No event is called {term!r}, so the whole recording of that name is used.",
+            about=whole,
+        )
 
 
 def _warn_of_meanings(code: int, surveys: Sequence[Survey[T]]) -> None:

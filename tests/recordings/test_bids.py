@@ -78,6 +78,11 @@ def test_a_task_may_have_the_name_of_one_of_its_events(tmp_path):
     put(with_events(make_raw()), tmp_path, "sub-01_task-dev_eeg.fif")
     assert counts(tmp_path, epoch=EPOCH, conditions="dev") == [2]
     assert counts(tmp_path, epoch=EPOCH, conditions=["std", "dev"]) == [8, 2]
+    put(with_events(make_raw(), ["other"] * 10), tmp_path, "sub-02_task-dev_eeg.fif")
+    with pytest.warns(RuntimeWarning, match="Leaving out sub-02"):
+        assert counts(tmp_path, epoch=EPOCH, conditions=["std", "dev"]) == [8, 2]
+    with pytest.warns(RuntimeWarning, match="sub-02: No event is called 'dev'"):
+        counts(tmp_path, epoch=EPOCH, conditions="dev")
 
 
 def test_a_pipelines_folder_gives_its_clean_epochs_and_the_raw_datasets_table(tmp_path):

@@ -154,6 +154,8 @@ def test_numbers_that_mne_gave_each_file_do_not_swap_conditions():
         assert counts([first, second], conditions={"a": 2, "b": 10}) == [2, 1, 2, 1]
     with pytest.warns(RuntimeWarning, match="code 1 means std in sub-01, but dev in sub-02"):
         counts([named_epochs(["std", "dev"]), named_epochs(["dev", "std"])], conditions={"a": 1})
+    with pytest.warns(RuntimeWarning, match="different events in its runs"):
+        counts({"a": [named_epochs(["std", "dev"]), named_epochs(["dev", "std"])]}, conditions={"a": 1})
 
 
 def test_an_epoch_belongs_to_its_event_at_time_zero_unless_it_is_flagged_or_broken(tmp_path):

@@ -57,6 +57,8 @@ def test_precomputed_coherence_is_taken_as_it_is():
         tensors = tensors_of([itc], output=output)
         np.testing.assert_allclose(tensors.data[0], itc.data, atol=1e-6)
         assert "itc" in repr(tensors)
+    for output, expected in ("itc", itc), ("power", power):
+        assert_same(tensors_of({"a": [power, itc]}, output=output), tensors_of([expected]))
     with pytest.raises(ValueError, match="ITC and induced activity need"):
         tensors_of([power], output="itc")
 

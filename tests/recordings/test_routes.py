@@ -57,7 +57,7 @@ def test_every_route_to_every_format_gives_the_same_tensor(tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     items = [path, path.relative_to(tmp_path), lambda: path]
     items += [read(path, verbose="error") for read in readers(ending)]
-    routes = [*({"sub-01": item} for item in items), [path], "**/sub-01_*"]
+    routes = [*({"sub-01": item} for item in items), [path], "**/sub-01_*", "**"]
     if "tfr" not in ending:
         partial_path = mne_bids.BIDSPath("01", task="x", root=tmp_path)
         routes += [tmp_path, partial_path, {"sub-01": partial_path}]
