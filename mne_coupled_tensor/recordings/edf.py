@@ -28,9 +28,8 @@ class _Header:
         labels = [_text(channels[16 * n :][:16]) for n in range(count)]
         if is_binary:
             numerator, denominator = np.frombuffer(fixed, "<u4", 2, 244).tolist()
-            return cls(
-                numerator / denominator, labels, np.frombuffer(channels, "<u4", count, 216 * count).tolist()
-            )
+            n_samples = np.frombuffer(channels, "<u4", count, 216 * count).tolist()
+            return cls((numerator or 1) / (denominator or 1), labels, n_samples)
         n_samples = [int(_text(channels[216 * count + 8 * n :][:8])) for n in range(count)]
         return cls(float(_text(fixed[244:252])) or 1.0, labels, n_samples)
 
