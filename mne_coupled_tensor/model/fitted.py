@@ -135,19 +135,31 @@ class Fitted:
         columns = self.comparable(self.columns(family, mode), mode)
         return np.asarray(np.ma.masked_invalid(columns).mean(0).filled(np.nan))
 
+    def is_ongoing(self, mode: int) -> bool:
+        """Tell whether a mode is a time that the blocks have more or less of."""
+        is_uneven = self.labels.info is None and not self.observed[mode].all()
+        return mode == self.order - 1 and (self.labels.continuous or is_uneven)
+
+    def column_sizes(self, block: int, mode: int) -> Array:
+        """Return the typical magnitude of each of a block's columns, however many rows it has."""
+        columns = self.factors[block][mode].T
+        if self.is_ongoing(mode):
+            return mean_magnitudes(columns, self.observed[mode][block, : columns.shape[1]], self.labels)
+        return root_mean_squares(columns)
+
     def weight_table(self) -> pd.DataFrame:
         """Return a row for each block and component, with weights that compare across lengths.
 
         A unit-norm individual column makes its weight grow with the root of the rows that it has.
         """
-        common, rows = set(self.common), []
+        common, rows, modes = set(self.common), [], range(self.order)
+        sizes = [[self.column_sizes(block, mode) for mode in modes] for block in range(len(self.factors))]
         for family in self.ties.families:
             component, blocks = family
             is_common = family in common
             shared = self.ties.modes_of(component, blocks) if is_common else []
             for block in blocks:
-                own = [u[:, component] for mode, u in enumerate(self.factors[block]) if mode not in shared]
-                size = np.sqrt(np.prod([np.nanmean(column**2) for column in own]))
+                size = np.prod([sizes[block][mode][component] for mode in modes if mode not in shared])
                 rows.append((block, component, self.weights[block][component] * size, is_common))
         table = pd.DataFrame(rows, columns=["block", "component", "weight", "common"])
         return table.sort_values(["block", "component"], ignore_index=True)
@@ -191,6 +203,21 @@ class Fitted:
         below = np.median(self.block_fit) - self.block_fit
         limit = max(3 * 1.4826 * np.median(np.abs(below)), 0.01)
         return pd.DataFrame({"name": self.labels.names, "fit": self.block_fit, "outlier": below > limit})
+
+
+def root_mean_squares(columns: Array) -> Array:
+    """Return the size of each (component, row) column, over the rows that are not NaN."""
+    return np.asarray(np.sqrt(np.nanmean(columns**2, 1)))
+
+
+def mean_magnitudes(courses: Array, observed: Array, labels: Labels) -> Array:
+    """Return the size of each (component, frame) time course, over the usable frames.
+
+    Only a plain mean is the same for a recording and, on average, for its pieces: the root of a mean square
+    runs lower in short ones. Without the magnitude, a signed course would cancel itself.
+    """
+    usable = observed if labels.info is None else labels.usable_frames(observed)
+    return np.asarray(np.abs(courses[:, usable]).mean(1))
 
 
 def stack_if_even(weights: list[Array]) -> Any:

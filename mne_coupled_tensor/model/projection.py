@@ -8,9 +8,10 @@ import numpy as np
 from ..decomposition.constraints import Constraints
 from ..decomposition.coupling import Family
 from ..decomposition.projection import project
+from ..tensors.labels import Labels
 from ..utils.parallel import managed_threads, map_jobs
 from ..utils.types import Array, Block
-from .fitted import Fitted
+from .fitted import Fitted, mean_magnitudes, root_mean_squares
 from .inputs import Study, channel_rows
 
 
@@ -24,6 +25,7 @@ class _Template:
     scales: Array | None
     constraints: Constraints
     on_a_grid: bool  # Whether a shorter block covers the first of the times.
+    ongoing: Labels | None  # The new blocks' labels, if they have more or less of their last mode.
 
 
 def common_to_all(fitted: Fitted) -> list[int]:
@@ -56,14 +58,35 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
                 f"{1 / trained.info['sfreq']:g}."
             )
     rank = int(np.median(fitted.ties.ranks).round())
+    is_ongoing = fitted.is_ongoing(fitted.order - 1)
     template = _Template(
-        given, max(rank, len(components)), rows, fitted.scales, fitted.constraints, trained.continuous
+        given=given,
+        rank=max(rank, len(components)),
+        rows=rows,
+        scales=fitted.scales,
+        constraints=fitted.constraints,
+        on_a_grid=trained.continuous,
+        ongoing=labels.subset([]) if is_ongoing else None,
     )
+    if is_ongoing:
+        sizes = sizes * np.where(np.isnan(given[-1]).all(1), _evenness(fitted, components), 1)
     with managed_threads():
         jobs = map_jobs(
             partial(_weights, template), list(zip(study.blocks, study.names)), n_jobs, "Transforming"
         )
         return np.array(list(jobs)) / sizes
+
+
+def _evenness(fitted: Fitted, components: list[int]) -> Array:
+    """Return each component's mean magnitude over its root mean square, in the training time courses.
+
+    Dividing by it keeps what `transform` returns on the scale of ``weights_``.
+    """
+    totals = np.zeros((2, len(components)))
+    for block, (weights, factors) in enumerate(zip(fitted.weights, fitted.factors)):
+        sizes = np.array([fitted.column_sizes(block, fitted.order - 1), root_mean_squares(factors[-1].T)])
+        totals += (np.abs(weights) * sizes)[:, components]
+    return np.asarray(np.divide(totals[0], totals[1], out=np.ones(len(components)), where=totals[0] > 0))
 
 
 def _weights(template: _Template, named: tuple[Block, str]) -> Array:
@@ -88,9 +111,13 @@ def _weights(template: _Template, named: tuple[Block, str]) -> Array:
     weights = weights[: len(given[0])]
     for mode, (columns, factor, size) in enumerate(zip(given, factors, shape)):
         is_own, own = np.isnan(columns).all(1), factor[: len(columns)]
+        if mode == 0 and template.scales is not None:
+            own = own * template.scales
+        if mode == len(shape) - 1 and template.ongoing is not None:
+            own = own[:, : named[0].shape[-1]]
+            typical = mean_magnitudes(own, ~np.isnan(own[0]), template.ongoing)
+        else:
+            typical = root_mean_squares(own)
         # An individual column has unit norm in the data's units, and is taken to the training length.
-        norms = np.sqrt(
-            np.nansum((own * (template.scales if mode == 0 and template.scales is not None else 1)) ** 2, 1)
-        )
-        weights = weights * np.where(is_own, norms * np.sqrt(size / np.isfinite(own).sum(1)), 1)
+        weights = weights * np.where(is_own, typical * np.sqrt(size), 1)
     return weights

@@ -120,8 +120,9 @@ class Results:
         -------
         pandas.DataFrame
             A row for each ``block`` and ``component``: its ``weight``, whether it is ``common``, and the
-            block's metadata. A weight is divided by the root of the length of each individual column, so
-            that recordings of different lengths compare.
+            block's metadata. A weight is multiplied by the typical size of each individual column, so that
+            recordings of different lengths compare. For the time course of a continuous recording that is
+            its mean magnitude, without masked frames and edges.
         """
         weights, metadata = self._fitted.weight_table(), self.metadata_.reset_index(drop=True)
         return weights.merge(metadata, "left", left_on="block", right_index=True, suffixes=(None, "_table"))
