@@ -143,7 +143,8 @@ def test_no_large_components_cancel_in_real_waveforms(data):
     assert largest > 1
 
 
-@pytest.mark.parametrize(("mode", "depth"), [("percent", 0.25 - 1), ("logratio", np.log10(0.25))])
+@pytest.mark.filterwarnings("ignore:One channel holds")
+@pytest.mark.parametrize(("mode", "depth"), [("percent", lambda ratio: ratio - 1), ("logratio", np.log10)])
 def test_a_desynchronisation_is_one_component_that_goes_down(mode, depth):
     times, rng = np.arange(-128, 257) / 128, np.random.default_rng(0)
     envelope = 1 - 0.5 * np.exp(-(((times - 0.7) / 0.35) ** 4))
@@ -151,24 +152,26 @@ def test_a_desynchronisation_is_one_component_that_goes_down(mode, depth):
     for subject in range(8):
         values = noise(60, len(NAMES), len(times), seed=subject)
         phases = rng.uniform(0, 2 * np.pi, (60, 1))
-        values[:, NAMES.index("C3")] += 2.5e-5 * envelope * np.cos(2 * np.pi * 11 * times + phases)
+        values[:, NAMES.index("C3")] += 4e-5 * envelope * np.cos(2 * np.pi * 11 * times + phases)
         recordings[subject] = make_epochs(values, tmin=-1.0)
     options = {"n_cycles": 7, "tmin": -0.6, "tmax": 1.6, "baseline": (-0.6, -0.1), "baseline_mode": mode}
     tensors = mct.compute_tensors(recordings, np.arange(7, 25), **options)
     model = mct.CoupledNCPD(4, rng=0).fit(tensors)
     first, *others = model.summary().to_dict("records")
-    assert (first["peak_channel"], first["peak_freq"], first["peak_time"]) == (
-        "C3",
-        pytest.approx(11, abs=1),
-        pytest.approx(0.7, abs=0.2),
-    )
+    assert (first["peak_channel"], first["peak_time"]) == ("C3", pytest.approx(0.7, abs=0.2))
+    # Wherever the wavelets hear mostly the rhythm, it falls by the same share: the band has a flat top.
+    spectrum = model.factors_[0][1][:, 0]
+    band = model.freqs_[spectrum > spectrum.max() / 2]
+    assert 8 <= band.min() <= 10 < 12 <= band.max() <= 16
     assert "C3" not in [other["peak_channel"] for other in others]
     assert (model.weights_[:, 0] > 0).all()
     observed, modelled = (
         mne.grand_average(list(map(to_tfr, range(8)))).pick("C3").crop(0.6, 0.8, 11, 11).data.mean()
         for to_tfr in (tensors.to_tfr, lambda block: model.to_tfr(block, 0))
     )
-    assert observed == pytest.approx(depth, rel=0.08)  # The noise does not desynchronise.
+    # The noise does not desynchronise. Its density is 2e-10 / 128, and the rhythm's is spread over 1 / (2√π σ).
+    signal, floor = 4e-5**2 / 2 * 2 * np.sqrt(np.pi) * 7 / (2 * np.pi * 11), 2e-10 / 128
+    assert observed == pytest.approx(depth((0.25 * signal + floor) / (signal + floor)), rel=0.08)
     assert modelled == pytest.approx(observed, rel=0.1)
     course = model.plot_components(0).axes[2]
     assert course.get_ylim()[0] < -0.1

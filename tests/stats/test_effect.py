@@ -295,7 +295,9 @@ def test_unequal_trial_counts_are_warned_of_where_they_bias_the_measure(erp_tens
     tensors = erp_tensors[:]
     tensors.metadata["nave"] = np.where(tensors.metadata["group"] == "patient", 15, 60)
     with pytest.warns(RuntimeWarning, match="number of trials"):
-        find(tensors, "group")
+        effect = find(tensors, "group")
+    assert "number of trials" in effect.caveats[0]
+    assert tensors.caveats == []
 
 
 def test_faces_differ_from_cars_in_the_n170(data):

@@ -74,11 +74,13 @@ def _contrast_labels(labels: Labels, design: Design) -> Labels:
     table = rows.loc[subjects, constant].reset_index(drop=True).assign(subject=subjects)
     if design.within:
         table["condition"] = design.contrasts * len(design.subjects)
+    caveats = labels.subset(design.blocks).all_caveats
     measure = replace(labels.measure, is_contrast=True, continuous=False, is_spectrum=labels.continuous)
     return replace(
-        labels.subset([design.blocks[0]] * len(table)),
+        labels,
         metadata=complete_metadata(pd.DataFrame(table), len(table)),
         annotations=[[] for _ in subjects],
+        caveats=[list(caveats) for _ in subjects],
         times=np.zeros(1) if labels.continuous else labels.times,
         measure=measure,
     )

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import mne
 
+from ...model.estimator import fitted_of
 from ...model.inputs import Study
 from ...tensors.group import GroupTensors
 from ...utils.checks import check_count, spawn_seeds
-from ...utils.log import logger, warn
+from ...utils.log import keeping_caveats, logger, warn
 from ...utils.parallel import managed_threads
 from ...utils.types import Rng, Verbose
 from .components import fit_contrasts
@@ -82,17 +83,19 @@ def find_effect(
     study = Study.of(tensors)
     if study.labels.info is None:
         raise TypeError("find_effect needs metadata. Wrap the arrays with GroupTensors.from_arrays.")
-    design = make_design(study.labels, by, levels, query, covariates)
-    fit_seed, permutation_seed = spawn_seeds(rng, 2)
-    with managed_threads():
+    with keeping_caveats() as caveats, managed_threads():
+        design = make_design(study.labels, by, levels, query, covariates)
+        fit_seed, permutation_seed = spawn_seeds(rng, 2)
         reduced = reduce_subjects(study, design, n_jobs)
         scored = fit_contrasts(reduced, study.labels, design, n_components, fit_seed, n_jobs)
         tested, flip = design.own_part, design.between is None
         outcome = permutation_test(
             scored.scores, tested, scored.nuisance, flip, n_permutations, permutation_seed
         )
+        _warn_if_hopeless(outcome, len(design.subjects))
         effect = make_effect(design, reduced, scored, outcome)
-    _warn_if_hopeless(outcome, len(design.subjects))
+    for own in fitted_of(effect.model).labels.caveats:
+        own += [caveat.message for caveat in caveats]
     logger.info(effect.summary())
     return effect
 

@@ -61,6 +61,11 @@ class Effect:
     _is_exhaustive: bool
     _differences: list[Difference]
 
+    @property
+    def caveats(self) -> list[str]:
+        """What was warned of, for the tensors and for this test."""
+        return self.model.caveats_
+
     def _facts(self) -> dict[str, str]:
         count = f"all {self.n_permutations}" if self._is_exhaustive else f"{self.n_permutations} random"
         return {
@@ -79,7 +84,13 @@ class Effect:
 
     def _repr_html_(self) -> str:
         table = self.table.to_html(float_format="{:.3g}".format)
-        return facts_table(self._facts() | {"Meaning": self._meaning()}, "Effect") + table
+        return (
+            facts_table(
+                self._facts() | {"Meaning": self._meaning(), "Caveats": " ".join(self.caveats) or "none"},
+                "Effect",
+            )
+            + table
+        )
 
     def summary(self) -> str:
         """Say what was tested, what was found, and what that licenses.
