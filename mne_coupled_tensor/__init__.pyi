@@ -4,6 +4,7 @@ from .decomposition.metrics import factor_match_score, fit_score, performance_in
 from .model.estimator import CoupledNCPD, read_model
 from .model.paper import concpd_apg, lra_concpd_apg
 from .report import make_report
+from .selection.following import follow_component
 from .selection.matching import cluster_runs, match_components, mcc
 from .selection.order import select_n_components
 from .selection.paper_rules import estimate_n_common, estimate_n_components
@@ -42,6 +43,7 @@ __all__ = [
     "find_effect",
     "fit_score",
     "fit_weights",
+    "follow_component",
     "inspect_study",
     "lra_concpd_apg",
     "make_report",

@@ -41,3 +41,12 @@ def alcohol(folder):
         for subject, own in trials[trials["flat"].isna()].groupby("subject")
     }
     return recordings, trials[["subject", "group"]].drop_duplicates()
+
+
+def scrambled(evoked, rng):
+    """Randomise the phases, alike in all channels."""
+    spectrum = np.fft.rfft(evoked.data)
+    spectrum[:, 1:] *= np.exp(2j * np.pi * rng.random(spectrum.shape[1] - 1))
+    evoked = evoked.copy()
+    evoked.data = np.fft.irfft(spectrum, len(evoked.times))
+    return evoked

@@ -2,10 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from ..utils.types import Array
-
 
 @dataclass(frozen=True)
 class Constraints:
@@ -22,9 +18,3 @@ class Constraints:
     def is_signed(self) -> bool:
         """Whether the model can be negative."""
         return self.signed_weights or bool(self.signed_modes)
-
-    def shrunk(self, gram: Array) -> Array:
-        """Add the penalty to Gram matrices, whose diagonals hold the components' energies."""
-        if not self.shrinkage:
-            return gram
-        return np.asarray(gram * (1 + self.shrinkage * np.eye(gram.shape[-1])).astype(gram.dtype))

@@ -14,6 +14,7 @@ from ..utils.types import Array, Rng
 from . import compression
 from .blocks import Blocks, Chunk
 from .constraints import Constraints
+from .copies import release_former_copies, restrain_copies, sharing
 from .coupling import Ties
 from .problem import Problem
 from .projection import optimal_weights
@@ -165,20 +166,25 @@ def decompose(blocks: Blocks, ties: Ties, settings: Settings, rng: Rng) -> Resul
     second_step = np.sqrt(np.maximum(state.residuals - target.lost, 0) / (target.energy - target.lost))
     step_fits = 1 - float(np.mean(target.error)), 1 - float(second_step.mean())
 
+    finishes, shared = settings.refine and settings.core, sharing(ties)
+    if finishes:
+        rule, tol = RULES[settings.solver], settings.tol
+        problem, state = restrain_copies(target, problem, rule, state, shared, tol, settings.max_iter)
     if settings.compression is not None:
         del run, target
         target = full_target(blocks, problem)
         if settings.refine:
             # The first sweep is the check: it is the last, if it ends near the error that was estimated.
             state = replace(state, lowered=state.factors, cost=np.inf)
-            rule, tol = RULES[settings.solver](), _REFINEMENT_SLACK * settings.tol
-            run = solve(target, problem, rule, state, tol, settings.max_iter, patience=1, title="Refining")
+            rule, tol = RULES[settings.solver], _REFINEMENT_SLACK * settings.tol
+            run = solve(target, problem, rule(), state, tol, settings.max_iter, patience=1, title="Refining")
             history += _stage("full", run, perf_counter() - began)
             state, converged = run.state, converged and run.converged
         else:
             state = evaluate(target, problem, state.weights, state.factors)
-    if settings.refine and settings.core:
-        state = optimal_weights(target, problem, state)
+    if finishes:
+        problem, state = restrain_copies(target, problem, rule, state, shared, tol, settings.max_iter)
+        state = optimal_weights(target, release_former_copies(problem, state, shared), state)
     del target
     solution = Solution.from_model(problem, state.weights, state.factors)
     return Result(solution, _errors(blocks, problem, state, solution), history, converged, step_fits)

@@ -11,6 +11,9 @@ from .solution import rebuild
 
 Factors = Sequence[Sequence[Array]]
 
+FLAT = 0.01  # A slack for `resemblances`: columns that vary by much less than a tenth are alike.
+COPY = 0.8  # From this product of resemblances on, two components are versions of one.
+
 
 def unit_rows(rows: Array, centre: bool = False) -> Array:
     """Scale rows to unit norm, with zero for NaN. Their products are congruences, or correlations."""
@@ -32,6 +35,25 @@ def correlations(first: Array, second: Array) -> Array:
 def congruences(first: Array, second: Array) -> Array:
     """Return the cosine between each row and each other's."""
     return np.clip(unit_rows(first) @ unit_rows(second).T, -1, 1)
+
+
+def resemblances(first: Array, second: Array, signed: bool, slack: Array | float = 1e-8) -> Array:
+    """Compare each (..., component, row) column with each other's, from 0 for chance to 1, without NaN.
+
+    Nonnegative columns have large cosines by chance, so they are correlated, and opposites are unrelated.
+    Signed ones are the same as their negatives. Columns whose variance is below the ``slack`` are alike.
+    """
+    if signed:
+        return np.asarray(np.abs(unit_rows(first) @ unit_rows(second).mT).clip(0, 1))
+    centred = []
+    for columns in first, second:
+        seen, columns = ~np.isnan(columns), unit_rows(columns)
+        centred.append(
+            seen * (columns - columns.sum(-1, keepdims=True) / seen.sum(-1, keepdims=True).clip(1))
+        )
+    left, right = (np.square(columns).sum(-1, keepdims=True) for columns in centred)
+    products = centred[0] @ centred[1].mT + slack
+    return np.asarray((products / np.sqrt((left + slack) * (right.mT + slack))).clip(0, 1))
 
 
 def fit_score(blocks: Sequence[Array], weights: Sequence[Array], factors: Factors) -> float:

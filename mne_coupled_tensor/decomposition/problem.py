@@ -105,6 +105,19 @@ class Problem:
     fixed_weights: Array | None = None
     frozen: Array | None = None  # (mode, component): the columns that stay as they start.
     constraints: Constraints = field(default_factory=Constraints)
+    restraint: Array | float = 0.0  # More shrinkage, for each (block, component).
+
+    @cached_property
+    def shrinkage(self) -> Array | None:
+        """The penalty on each (block, component)'s energy, if any has one."""
+        total = np.asarray(self.constraints.shrinkage + self.restraint, self.dtype)
+        return total if total.any() else None
+
+    def shrunk(self, gram: Array) -> Array:
+        """Add the penalty to Gram matrices, whose diagonals hold the components' energies."""
+        if self.shrinkage is None:
+            return gram
+        return np.asarray(gram * (1 + self.shrinkage[..., None] * np.eye(self.ties.rank, dtype=self.dtype)))
 
     @property
     def epsilon(self) -> float:

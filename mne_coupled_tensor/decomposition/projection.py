@@ -10,6 +10,7 @@ from ..utils.types import Array
 from .blocks import Blocks
 from .compression import tucker
 from .constraints import Constraints
+from .copies import release_former_copies, restrain_copies
 from .coupling import Ties
 from .problem import Problem
 from .rules import HALS
@@ -21,7 +22,7 @@ _N_STARTS, _TOL, _MAX_ITER = 3, 1e-7, 500
 
 def optimal_weights(target: Target, problem: Problem, state: State) -> State:
     """Solve for the weights exactly, so that they do not depend on where the iterations stopped."""
-    values, vectors = np.linalg.eigh(problem.constraints.shrunk(state.overlap.astype(float)))
+    values, vectors = np.linalg.eigh(problem.shrunk(state.overlap.astype(float)))
     # Directions that rounding alone supports would let the weights run away.
     usable = values > 10 * np.finfo(state.overlap.dtype).eps * values[:, -1:]
     roots = np.sqrt(np.where(usable, values, 1))[..., None]
@@ -79,8 +80,12 @@ def project(
             solve(small, problem, HALS(), start(small, seed), _TOL, _MAX_ITER) for seed in range(_N_STARTS)
         ]
         best = min((run.state for run in runs), key=lambda state: state.cost)
+        shared = 1 + frozen[..., None]
+        problem, best = restrain_copies(small, problem, HALS, best, shared, _TOL, _MAX_ITER)
         state = evaluate(target, problem, best.weights, best.factors)
         state = solve(target, problem, HALS(), state, 10 * _TOL, _MAX_ITER).state
+        problem, state = restrain_copies(target, problem, HALS, state, shared, 10 * _TOL, _MAX_ITER)
+        problem = release_former_copies(problem, state, shared)
     factors = [
         np.where(observed, factor[0], np.nan) for observed, factor in zip(blocks.observed, state.factors)
     ]

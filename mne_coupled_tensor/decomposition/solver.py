@@ -52,8 +52,9 @@ def _state(
     precise = weights.astype(float)
     modelled = (precise[:, None] @ overlap.astype(float))[:, 0]
     residuals = np.maximum(target.energy - np.vecdot(precise, 2 * inner - modelled), 0)
-    shrinkage = problem.constraints.shrinkage
-    penalties = shrinkage * np.vecdot(precise**2, overlap.diagonal(axis1=1, axis2=2)) if shrinkage else 0.0
+    penalties: Array | float = 0.0
+    if problem.shrinkage is not None:
+        penalties = np.vecdot(problem.shrinkage * precise**2, overlap.diagonal(axis1=1, axis2=2))
     cost = problem.importance @ (residuals + penalties)
     return State(weights, factors, lowered, grams, overlap, inner, residuals, penalties, cost)
 
@@ -69,7 +70,7 @@ def evaluate(target: Target, problem: Problem, weights: Array, factors: Sequence
 
 def weight_step(problem: Problem, state: State) -> Step:
     """Pose the least-squares problem of the weights."""
-    overlap = problem.constraints.shrunk(state.overlap)
+    overlap = problem.shrunk(state.overlap)
     if len(overlap) < len(state.weights):
         overlap = np.repeat(overlap, len(state.weights), 0)
     return Step(problem.weight_mode, overlap, state.inner[..., None])
@@ -82,7 +83,7 @@ def factor_step(
     mode = problem.modes[n]
     scaled = (weights * problem.importance[:, None]).astype(weights.dtype)[..., None]
     gram = scaled * weights[:, None]
-    gram *= problem.constraints.shrunk(reduce(np.multiply, grams[:n] + grams[n + 1 :]))
+    gram *= problem.shrunk(reduce(np.multiply, grams[:n] + grams[n + 1 :]))
     if len(mode.observed) > 1:
         return Step(mode, gram, target.lift(n, product * scaled))
     if target.is_common(n):

@@ -158,7 +158,7 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
                 f"(tol={self.tol:g}). Raise max_iter or tol, or lower n_components.",
                 ConvergenceWarning,
             )
-        if dead := [family.component for family in fitted.common if fitted.share(family) == 0]:
+        if dead := [family.component for family in fitted.common if fitted.explained_by(family) == 0]:
             warn(f"Components {listing(dead)} have no weight in any block. Lower n_components.")
 
     def transform(self, tensors: Any) -> Array:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..decomposition.blocks import Blocks
 from ..decomposition.constraints import Constraints
 from ..decomposition.coupling import Family, Ties
 from ..decomposition.decompose import Result, Settings
+from ..decomposition.metrics import congruences
 from ..tensors.labels import MODES, Labels
 from ..utils.checks import listing
 from ..utils.types import Array
@@ -168,13 +170,31 @@ class Fitted:
         """Return the comparable weights as blocks × components."""
         return self.weight_table().pivot(index="block", columns="component", values="weight")
 
-    def share(self, family: Family) -> float:
+    def explained_by(self, family: Family) -> float:
         """Return a component's energy as a share of its blocks', weighted as in the fit."""
         blocks = list(family.blocks)
         return float(np.average(self.explained[blocks, family.component], weights=self.importance[blocks]))
 
-    def summary(self, families: Sequence[Family]) -> pd.DataFrame:
-        """Describe components by their peaks."""
+    @cached_property
+    def _parts(self) -> Array:
+        """Each (block, component)'s inner product with the block's model, for blocks of unit norm."""
+        parts = np.zeros(self.explained.shape)
+        for block, (weights, factors) in enumerate(zip(self.weights, self.factors)):
+            sizes, cosines = np.sign(weights) * np.sqrt(self.explained[block, : len(weights)]), np.ones(1)
+            for mode, (factor, observed) in enumerate(zip(factors, self.observed)):
+                columns = self.comparable(factor.T, mode)[:, observed[block, : len(factor)]]
+                cosines = cosines * congruences(columns, columns)
+            parts[block, : len(weights)] = sizes * (cosines @ sizes)
+        return parts
+
+    def share(self, family: Family, among: Sequence[int] | None = None) -> float:
+        """Return a component's part of the model of all blocks, or of some. Overlaps are split evenly."""
+        parts = self.importance[:, None] * self._parts
+        total = parts.sum() if among is None else parts[list(among)].sum()
+        return float(parts[list(family.blocks), family.component].sum() / (total or 1))
+
+    def summary(self, families: Sequence[Family], among: Sequence[int] | None = None) -> pd.DataFrame:
+        """Describe components by their peaks and sizes."""
         labels, idle, rows = self.labels, self.labels.measure.idle_modes, []
         axes: dict[str, Any] = {f"peak_{mode}": None for mode in range(self.order)}
         if labels.info is not None:
@@ -191,12 +211,11 @@ class Fitted:
                 row[name] = np.nan if not has_peak else peak if values is None else values[peak]
             shown = [mode for mode in shared if mode not in idle] if len(family.blocks) > 1 else []
             names = ", ".join(self.mode_names[mode] for mode in shown)
-            rows.append(
-                row | {"explained": self.share(family), "shared": names, "n_blocks": len(family.blocks)}
-            )
+            sizes = {"explained": self.explained_by(family), "share": self.share(family, among)}
+            rows.append(row | sizes | {"shared": names, "n_blocks": len(family.blocks)})
         index = pd.Index([family.component for family in families], name="component", dtype=int)
         peaks = [name for mode, name in enumerate(axes) if mode not in idle]
-        return pd.DataFrame(rows, index, [*peaks, "explained", "shared", "n_blocks"])
+        return pd.DataFrame(rows, index, [*peaks, "explained", "shared", "n_blocks", "share"])
 
     def block_table(self) -> pd.DataFrame:
         """Return each block's Fit. An outlier is more than three robust deviations below the median."""

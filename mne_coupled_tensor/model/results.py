@@ -11,6 +11,7 @@ from ..decomposition.solution import rebuild
 from ..tensors.labels import complete_metadata
 from ..utils.types import Array
 from .fitted import Fitted
+from .flags import flags_of
 from .views import component_views, space_of
 
 
@@ -106,12 +107,15 @@ class Results:
         -------
         pandas.DataFrame
             By component: ``peak_channel``, ``peak_freq`` (but for waveforms) and ``peak_time``, where
-            its magnitude is largest; ``explained`` (its own energy as a share of the data's; components
-            overlap, so these do not add up), the modes that are ``shared``, and by how many blocks,
-            ``n_blocks``.
+            its magnitude is largest. ``share`` is its part of all that the model explains, and adds up to 1
+            with the individual components'. ``explained`` is its energy alone, as a share of the data's,
+            which leaves out all overlap. The modes that are ``shared``, and by how many blocks, ``n_blocks``.
+            ``flags`` names the :ref:`signs of an artifact <flags>` that it shows.
         """
         fitted = self._fitted
-        return fitted.summary(fitted.common if block is None else fitted.pick(None, block))
+        families = fitted.common if block is None else fitted.pick(None, block)
+        table = fitted.summary(families, None if block is None else families[0].blocks)
+        return table.assign(flags=[flags_of(fitted, family) for family in families])
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return the weights in long form.

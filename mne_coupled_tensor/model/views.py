@@ -104,7 +104,7 @@ def component_views(
             points["level"] = points["level"].cat.remove_unused_categories()
         points.attrs = {"by": ", ".join(grouping), "signed": fitted.constraints.signed_weights}
         whose = names[blocks[0]] if len(blocks) == 1 else f"{len(blocks)} blocks"
-        title = f"Component {component} ({fitted.share(family):.1%})" + f"\n{whose}" * (
+        title = f"Component {component} ({fitted.share(family, blocks):.1%})" + f"\n{whose}" * (
             len(blocks) < len(names)
         )
         columns = [fitted.columns(family, mode) for mode in range(fitted.order)]

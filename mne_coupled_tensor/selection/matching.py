@@ -1,6 +1,6 @@
 """Finding the same component in different models."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -9,12 +9,12 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 from ..decomposition.coupling import Family
-from ..decomposition.metrics import congruences, correlations, unit_rows
+from ..decomposition.metrics import COPY, FLAT, congruences, correlations, resemblances, unit_rows
 from ..model.estimator import CoupledNCPD, fitted_of
 from ..model.fitted import Fitted
 from ..tensors.channels import keys_of
 from ..utils.types import Array
-from .spectral import absolute_correlations, spectral_clusters
+from .spectral import spectral_clusters
 
 
 class Profiles(NamedTuple):
@@ -22,6 +22,8 @@ class Profiles(NamedTuple):
 
     columns: list[Array]
     shared: Array
+    signed_modes: tuple[int, ...]
+    is_background: Array  # The strongest component may be flat, as a constant or a ratio's baseline is.
 
     @classmethod
     def of(cls, fitted: Fitted, families: Sequence[Family] | None = None) -> "Profiles":
@@ -32,25 +34,43 @@ class Profiles(NamedTuple):
         modes = range(fitted.order)
         shared = np.array([[mode in fitted.ties.modes_of(*family) for family in families] for mode in modes])
         shared[:, ~shared.any(0)] = True  # Chained couplings share no column among all: their means stand in.
-        return cls(
-            [np.array([fitted.profile(family, mode) for family in families]) for mode in modes], shared
-        )
+        columns = [np.array([fitted.profile(family, mode) for family in families]) for mode in modes]
+        sizes = [fitted.explained_by(family) for family in families]
+        strongest = max(map(fitted.explained_by, fitted.common or families))
+        return cls(columns, shared, fitted.constraints.signed_modes, np.greater_equal(sizes, strongest))
 
-    def similarity(self, other: "Profiles") -> Array:
-        """Multiply the cosines between components over the modes in which ours are common.
-
-        A signed column is the same as its negative.
-        """
-        similarity = np.ones((self.shared.shape[1], other.shared.shape[1]))
-        for ours, theirs, shared in zip(self.columns, other.columns, self.shared):
+    def _comparable(self, other: "Profiles") -> Iterator[tuple[int, Array, Array, Array]]:
+        """Yield each mode, which of our components are common in it, and the rows that both have."""
+        for mode, (ours, theirs, shared) in enumerate(zip(self.columns, other.columns, self.shared)):
             length = min(ours.shape[1], theirs.shape[1])
             seen = np.isfinite(ours[:, :length]).any(0) & np.isfinite(theirs[:, :length]).any(0)
-            similarity[shared] *= congruences(ours[shared, :length][:, seen], theirs[:, :length][:, seen])
+            yield mode, shared, ours[shared, :length][:, seen], theirs[:, :length][:, seen]
+
+    def similarity(self, other: "Profiles") -> Array:
+        """Multiply the cosines over the modes in which ours are common, whatever their signs."""
+        similarity = np.ones((self.shared.shape[1], other.shared.shape[1]))
+        for _, shared, ours, theirs in self._comparable(other):
+            similarity[shared] *= congruences(ours, theirs)
         return np.abs(similarity)
+
+    def resemblance(self, other: "Profiles") -> Array:
+        """Do as `similarity` does, with measures that are 0 at chance."""
+        slack = np.where(self.is_background[:, None] | other.is_background, FLAT, 1e-8)
+        resemblance = np.ones(slack.shape)
+        for mode, shared, ours, theirs in self._comparable(other):
+            resemblance[shared] *= resemblances(ours, theirs, mode in self.signed_modes, slack[shared])
+        return resemblance
+
+    def has_copy(self) -> Array:
+        """Tell which components have a second version in the same model."""
+        return np.asarray((self.resemblance(self) > COPY).sum(1) > 1)
 
     def take(self, components: Array) -> "Profiles":
         """Choose and reorder the components."""
-        return Profiles([columns[components] for columns in self.columns], self.shared[:, components])
+        columns = [own[components] for own in self.columns]
+        return Profiles(
+            columns, self.shared[:, components], self.signed_modes, self.is_background[components]
+        )
 
 
 def best_match(similarity: Array) -> tuple[Array, Array]:
@@ -111,11 +131,20 @@ def _features(model: CoupledNCPD, profiles: Profiles) -> list[Array]:
     return [*profiles.columns, weights]
 
 
+def _correlations(vector: Array, rows: Array) -> Array:
+    """Correlate a vector with each row; where either is constant but for rounding, take their cosine."""
+    both = np.array([vector, *rows], float)
+    is_constant = np.nanstd(both, 1) <= 1e-4 * np.nanmax(np.abs(both), 1)
+    pair = both[:1], both[1:]
+    return np.where(is_constant[0] | is_constant[1:], congruences(*pair), correlations(*pair))[0]
+
+
 def mcc(template: Any, models: Sequence[CoupledNCPD]) -> Array:
     """Compute the paper's maximum correlation coefficient of each run with a template.
 
     A component's score is the product of its correlations with the template: in each mode, and in the
-    weights. A run's MCC is the score of its best common component.
+    weights. A run's MCC is the score of its best common component. A constant has no correlation, so the
+    cosine stands in, as for the weights of a single block.
 
     Parameters
     ----------
@@ -150,11 +179,7 @@ def mcc(template: Any, models: Sequence[CoupledNCPD]) -> Array:
                 f"The template needs vectors of the lengths {[part.shape[1] for part in parts]}: one for "
                 "each mode, and one of weights. Use models of the same tensors."
             )
-        scores.append(
-            reduce(
-                np.multiply, [correlations(np.array([v], float), u) for v, u in zip(template, parts)]
-            ).max()
-        )
+        scores.append(reduce(np.multiply, map(_correlations, template, parts)).max())
     return np.array(scores)
 
 
@@ -163,9 +188,8 @@ def cluster_profiles(runs: Sequence[Profiles]) -> tuple[list[Array], Array]:
     similarities = []
     for mode in np.flatnonzero(runs[0].shared.any(1)):
         length = min(run.columns[mode].shape[1] for run in runs)
-        similarities.append(
-            absolute_correlations(np.concatenate([run.columns[mode][:, :length] for run in runs]))
-        )
+        columns = np.concatenate([run.columns[mode][:, :length] for run in runs])
+        similarities.append(resemblances(columns, columns, mode in runs[0].signed_modes))
     clusters = spectral_clusters(similarities, max(run.shared.shape[1] for run in runs))
     joint, indices = reduce(np.multiply, similarities), []
     for items in clusters:
@@ -187,7 +211,7 @@ def cluster_runs(models: Sequence[CoupledNCPD]) -> pd.DataFrame:
     -------
     pandas.DataFrame
         By cluster, the steadiest first: ``stability_index`` (the mean similarity within the cluster minus
-        that with the others; similarity is the product of the modes' absolute correlations), ``n_members``,
+        that with the others; similarity is the product of the modes' positive correlations), ``n_members``,
         ``n_runs``, the ``run`` and ``component`` of its representative, and its ``members`` as such pairs.
     """
     if len(models) < 2:

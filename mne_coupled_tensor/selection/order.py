@@ -1,7 +1,7 @@
 """Choosing the number of components."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import combinations
 from typing import Any
@@ -9,15 +9,11 @@ from typing import Any
 import mne
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from ..decomposition.compression import SPARE_DIRECTIONS
-from ..decomposition.consistency import core_consistency
 from ..decomposition.coupling import Coupling, Ties
-from ..decomposition.decompose import Settings, pose, run_start, tucker_target
-from ..decomposition.problem import Problem
+from ..decomposition.refit import Compressed
 from ..decomposition.solution import Solution
-from ..decomposition.solver import relative_error
-from ..decomposition.targets import Target
 from ..model.estimator import CoupledNCPD
 from ..model.inputs import Study
 from ..model.options import as_settings, as_ties
@@ -29,7 +25,7 @@ from .matching import Profiles, best_match
 from .resampling import split_halves
 
 _HALF_STARTS, _TOL = 2, 3e-6
-_COPY = 0.9
+_MOST_ROUNDS, _DOUBT = 8, 0.05  # Of splits, while a sign test cannot tell whether a candidate replicates.
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -42,7 +38,9 @@ class OrderSelection:
         The recommended number of components.
     table : pandas.DataFrame
         By ``n_components``: ``fit``, ``core_consistency`` in percent, the mean ``agreement`` between starts,
-        the mean ``replicability`` between halves of the subjects, and that of the ``weakest`` component.
+        and the mean ``replicability`` between halves of the subjects with its ``replicability_sd`` over the
+        splits. ``weakest`` is the median of the weakest component's, between the quartiles ``weakest_low``
+        and ``weakest_high``, over ``n_splits``.
     threshold : float
         What the weakest component had to reach.
     """
@@ -57,7 +55,7 @@ class OrderSelection:
         )
 
     def plot(self, *, axes: Any = None, show: bool = True) -> Any:
-        """Plot the four criteria, with the recommendation in grey.
+        """Plot the four criteria, with the recommendation in grey and the spread over splits as bands.
 
         Parameters
         ----------
@@ -97,7 +95,10 @@ def select_n_components(
 
     The recommendation is the largest candidate at which every component replicates. The subjects are split
     into halves, each half is fitted, and their components are matched. The weakest match, as the median over
-    the splits, must reach ``threshold``. A component too many fits noise, which the halves do not share.
+    the splits, must reach ``threshold``. A component too many fits noise, which the halves do not share,
+    or is a copy of another, which does not count.
+
+    A match is the product of the columns' correlations over the common modes, so it is near 0 by chance.
 
     Parameters
     ----------
@@ -110,7 +111,7 @@ def select_n_components(
     n_init : int
         The number of starts on all blocks.
     n_splits : int
-        The number of splits of the subjects.
+        The least number of splits of the subjects. A candidate in doubt gets up to eight times as many.
     threshold : float
         The least replicability of the weakest component.
     stratify : str | None
@@ -130,87 +131,105 @@ def select_n_components(
         Its ``best``, ``table`` and ``plot()``.
     """
     study = Study.of(tensors)
-    ranks = sorted({check_count("Each of the candidates", rank) for rank in candidates})
-    if not ranks:
-        raise ValueError("candidates is empty. Pass the numbers of components to try, such as range(2, 13).")
+    ranks = as_candidates(candidates)
     check_share("threshold", threshold)
     check_count("n_init", n_init, 2)
     generator = np.random.default_rng(spawn_seeds(rng, 1))
-    splits = [
-        split_halves(study.labels, stratify, generator) for _ in range(check_count("n_splits", n_splits))
+    n_splits = check_count("n_splits", n_splits)
+    rounds = [
+        [split_halves(study.labels, stratify, generator) for _ in range(n_splits)]
+        for _ in range(_MOST_ROUNDS)
     ]
-    all_ties = [as_ties(rank, _lowered(n_common, rank), study) for rank in ranks]
+    if any(isinstance(one, Coupling) for one in np.ravel(np.array(n_common, object))):
+        raise TypeError(
+            "select_n_components couples all blocks alike. Pass n_common as a number for each mode."
+        )
+    all_ties = [as_ties(rank, lowered(n_common, rank), study) for rank in ranks]
     model = CoupledNCPD(1, signed=signed, shrinkage=shrinkage, weighting=weighting, n_init=n_init, tol=_TOL)
     scales = study.channel_scales()
     settings = as_settings(model.get_params(), study, all_ties[-1], scales)
     with managed_threads():
         blocks = study.inspect(scales, n_jobs, settings.constraints.is_signed)
-        problem = pose(blocks, all_ties[-1], settings)
-        target = tucker_target(blocks, problem, 0.0)[0]
+        assess = partial(_assess, Compressed.of(blocks, all_ties[-1], settings), rounds, threshold)
         jobs = list(zip(all_ties, spawn_seeds(generator, len(ranks))))
-        rows = list(map_jobs(partial(_assess, target, problem, settings, splits), jobs, n_jobs, "Candidates"))
+        rows = list(map_jobs(assess, jobs, n_jobs, "Candidates"))
     table = pd.DataFrame(rows, pd.Index(ranks, name="n_components"))
     return OrderSelection(_recommend(table, threshold), table, threshold)
 
 
-def _lowered(n_common: Any, rank: int) -> Any:
+def as_candidates(candidates: Iterable[int]) -> list[int]:
+    """Check and sort the numbers of components to try."""
+    ranks = sorted({check_count("Each of the candidates", rank) for rank in candidates})
+    if not ranks:
+        raise ValueError("candidates is empty. Pass the numbers of components to try, such as range(2, 13).")
+    return ranks
+
+
+def lowered(n_common: Any, rank: int) -> Any:
+    """Lower the numbers of common components to a rank. A Coupling stays as it is."""
     if isinstance(n_common, Mapping):
-        return {mode: _lowered(count, rank) for mode, count in n_common.items()}
-    if isinstance(n_common, Coupling):
-        raise TypeError(
-            "select_n_components couples all blocks alike. Pass n_common as a number for each mode."
-        )
+        return {mode: lowered(count, rank) for mode, count in n_common.items()}
     if isinstance(n_common, list | tuple | np.ndarray):
-        return [_lowered(count, rank) for count in n_common]
-    return None if n_common is None else min(n_common, rank)
+        return [lowered(count, rank) for count in n_common]
+    return n_common if n_common is None or isinstance(n_common, Coupling) else min(n_common, rank)
 
 
 def _recommend(table: pd.DataFrame, threshold: float) -> int:
     passing = table.index[table["weakest"] >= threshold]
     if not len(passing):
-        warn("At no candidate do all components replicate. Recommending the closest; try fewer components.")
-        return int(table["weakest"].idxmax())
+        warn(
+            "At no candidate do all components replicate. Recommending the smallest; try fewer, or more data."
+        )
+        return int(table.index[0])
     if passing[-1] == table.index[-1]:
         logger.info("The largest candidate still replicates: larger ones may too.")
     return int(passing[-1])
 
 
 def _assess(
-    target: Target, problem: Problem, settings: Settings, splits: list[list[Array]], job: tuple[Ties, int]
+    compressed: Compressed, rounds: list[list[list[Array]]], threshold: float, job: tuple[Ties, int]
 ) -> dict[str, float]:
-    ties, rng = job[0], np.random.default_rng(job[1])
-    problem, target = replace(problem, ties=ties), target.narrowed(ties.rank + SPARE_DIRECTIONS)
-    shared = np.asarray(~ties.leaders.any(2))
+    compressed, rng = compressed.with_ties(job[0]), np.random.default_rng(job[1])
+    whole = compressed.fit(spawn_seeds(rng, compressed.settings.n_init))
+    starts = [_profiles(compressed, solution) for solution, _ in whole]
+
+    def replicability(split: list[Array]) -> Array:
+        halves = [compressed.subset(half).fit(spawn_seeds(rng, _HALF_STARTS))[0][0] for half in split]
+        return _matches(*(_profiles(compressed, half) for half in halves))
+
+    by_split: list[Array] = []
+    for splits in rounds:
+        by_split += map(replicability, splits)
+        weakest = np.min(by_split, 1)
+        n_passing = int((weakest >= threshold).sum())
+        if stats.binom.cdf(min(n_passing, len(weakest) - n_passing), len(weakest), 0.5) < _DOUBT:
+            break
+    low, median, high = np.quantile(weakest, [0.25, 0.5, 0.75])
+    return {
+        "fit": whole[0][1],
+        "core_consistency": compressed.core_consistency(whole[0][0]),
+        "agreement": float(np.mean([_matches(*pair) for pair in combinations(starts, 2)])),
+        "replicability": float(np.mean(by_split)),
+        "weakest": median,
+        "replicability_sd": float(np.mean(by_split, 1).std()),
+        "weakest_low": low,
+        "weakest_high": high,
+        "n_splits": len(weakest),
+    }
+
+
+def _profiles(compressed: Compressed, solution: Solution) -> Profiles:
+    shared = np.asarray(~compressed.problem.ties.leaders.any(2))
     if not shared.any():
         raise ValueError("Only common components can be seen to replicate. Pass n_common above 0, or None.")
+    energy, signed_modes = solution.energy.sum(0) * shared.any(0), compressed.problem.constraints.signed_modes
+    profiles = Profiles(
+        [factor[0] for factor in solution.factors], shared, signed_modes, energy == energy.max()
+    )
+    return profiles.take(np.flatnonzero(shared.any(0)))
 
-    components = np.flatnonzero(shared.any(0))
 
-    def starts(target: Target, problem: Problem, count: int) -> list[Any]:
-        states = [run_start(target, problem, settings, seed).state for seed in spawn_seeds(rng, count)]
-        return sorted(states, key=lambda state: state.cost)
-
-    def profiles(state: Any) -> Profiles:
-        return Profiles([factor[0].astype(float) for factor in state.factors], shared).take(components)
-
-    def matched(first: Any, second: Any) -> Array:
-        similarity = profiles(first).similarity(profiles(second))
-        rows, columns = best_match(similarity)
-        # Shrinkage splits a strong component into copies when there is room, and those replicate too.
-        has_copy = (profiles(first).similarity(profiles(first)) > _COPY).sum(1) > 1
-        return np.where(has_copy[rows] & (settings.constraints.shrinkage > 0), 0, similarity[rows, columns])
-
-    whole = starts(target, problem, settings.n_init)
-    halves = [
-        [starts(target.subset(half), problem.subset(half), _HALF_STARTS)[0] for half in split]
-        for split in splits
-    ]
-    between_halves = np.array([matched(*pair) for pair in halves])
-    solution = Solution.from_model(problem, whole[0].weights, whole[0].factors)
-    return {
-        "fit": 1 - relative_error(target, whole[0]),
-        "core_consistency": core_consistency(target, problem, solution),
-        "agreement": float(np.mean([matched(*pair) for pair in combinations(whole, 2)])),
-        "replicability": float(between_halves.mean()),
-        "weakest": float(np.median(between_halves.min(1))),
-    }
+def _matches(first: Profiles, second: Profiles) -> Array:
+    resemblance = first.resemblance(second)
+    rows, columns = best_match(resemblance)
+    return np.where(first.has_copy()[rows] | second.has_copy()[columns], 0, resemblance[rows, columns])

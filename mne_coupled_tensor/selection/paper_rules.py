@@ -7,13 +7,14 @@ import mne
 import numpy as np
 
 from ..decomposition.blocks import inspect_block
+from ..decomposition.metrics import resemblances
 from ..model.estimator import CoupledNCPD, fit_study
 from ..model.inputs import Study
 from ..model.options import as_mode, default_modes
 from ..utils.checks import check_share
 from ..utils.parallel import map_jobs
 from ..utils.types import Array, Block, Rng, Verbose
-from .spectral import absolute_correlations, spectral_clusters
+from .spectral import spectral_clusters
 
 
 def estimate_n_components(
@@ -117,13 +118,11 @@ def estimate_n_common(
     fitted = fit_study(CoupledNCPD(n_components, 0, n_init=3, rng=rng, n_jobs=n_jobs).get_params(), study)
     ranks = fitted.ties.ranks
     owners, needed = np.repeat(np.arange(len(ranks)), ranks), max(share * len(ranks) - 1e-9, 2)
-    similarities = {
-        mode: absolute_correlations(
-            fitted.comparable(np.hstack([own[mode] for own in fitted.factors]).T, mode)
-        )
-        for mode in default_modes(study)
-        if len({block.shape[mode] for block in study.blocks}) == 1
-    }
+    similarities = {}
+    for mode in default_modes(study):
+        if len({block.shape[mode] for block in study.blocks}) == 1:
+            columns = fitted.comparable(np.hstack([own[mode] for own in fitted.factors]).T, mode)
+            similarities[mode] = resemblances(columns, columns, mode in fitted.constraints.signed_modes)
 
     def count(mode: int, clusters: list[Array]) -> int:
         found = sum(

@@ -1,9 +1,26 @@
 """Drawing subjects, each with all of its blocks."""
 
+from typing import Any
+
 import numpy as np
 
+from ..model.estimator import CoupledNCPD, fitted_of
+from ..model.inputs import Study
 from ..tensors.labels import Labels
 from ..utils.types import Array
+
+
+def training_study(model: CoupledNCPD, tensors: Any) -> Study:
+    """Return the blocks for a refit, or refuse those that the model was not fitted to."""
+    fitted, study = fitted_of(model), Study.of(tensors)
+    shapes = [tuple(map(len, factors)) for factors in fitted.factors]
+    # A user may have given plain arrays their names in the model.
+    has_other_names = study.labels.info is not None and fitted.labels.names != study.labels.names
+    if shapes != [block.shape for block in study.blocks] or has_other_names:
+        raise ValueError(
+            "These are not the blocks that the model was fitted to. Pass the same, in the same order."
+        )
+    return study
 
 
 def _strata(labels: Labels, stratify: str | None) -> list[list[Array]]:

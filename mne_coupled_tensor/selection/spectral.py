@@ -8,15 +8,10 @@ from scipy.cluster import hierarchy
 from scipy.spatial.distance import squareform
 from sklearn.utils.extmath import randomized_svd
 
-from ..decomposition.metrics import congruences, correlations
+from ..decomposition.metrics import congruences
 from ..utils.types import Array
 
-
-def absolute_correlations(columns: Array) -> Array:
-    """Correlate (component, row) columns with each other. A constant one is like itself alone."""
-    similarity = np.abs(correlations(columns, columns))
-    np.fill_diagonal(similarity, 1)
-    return similarity
+_CHANCE = 0.2
 
 
 def spectral_clusters(similarities: Sequence[Array], n_clusters: int) -> list[Array]:
@@ -24,7 +19,9 @@ def spectral_clusters(similarities: Sequence[Array], n_clusters: int) -> list[Ar
     joint = reduce(np.multiply, similarities)
     labels = np.arange(len(joint))
     if len(joint) > n_clusters + 1 > 2:
-        transitions = reduce(np.multiply, [similarity / similarity.sum(0) for similarity in similarities])
+        # A component that is like no other would otherwise take a singular vector, and a cluster, for itself.
+        linked = [np.maximum(similarity, _CHANCE) for similarity in similarities]
+        transitions = reduce(np.multiply, [similarity / similarity.sum(0) for similarity in linked])
         _, values, vectors = randomized_svd(transitions, n_clusters + 1, n_iter=15, random_state=0)
         # The authors drop the first vector. When clusters are well apart, it is all that marks one of them.
         embedding = vectors.T * values

@@ -17,7 +17,7 @@ from ..utils.log import warn
 from ..utils.parallel import map_jobs
 from ..utils.types import Array, Rng, Verbose
 from .matching import Profiles, best_match, cluster_profiles
-from .resampling import bootstrap, split_halves
+from .resampling import bootstrap, split_halves, training_study
 
 _TITLES = {
     None: "Agreement between starts",
@@ -36,7 +36,8 @@ class Stability:
     table : pandas.DataFrame
         By common component: its mean ``similarity`` over the runs, their ``sd`` and ``min``, the share of
         runs in which it ``recurs`` with a similarity of 0.9 or more, and the ``stability_index`` of its
-        cluster, as in `cluster_runs`.
+        cluster, as in `cluster_runs`. Nonnegative columns have high cosines by chance, so judge by
+        ``above_chance``: the mean of the similarity that `select_n_components` uses.
     similarities : ndarray, shape (n_runs, n_components)
         Each run's product of cosines over the common modes.
     resample : str | None
@@ -53,7 +54,8 @@ class Stability:
 
     def __repr__(self) -> str:
         title, mean = _TITLES[self.resample].lower(), self.table["similarity"].mean()
-        return f"<Stability | {title}, {len(self.similarities)} runs: mean similarity {mean:.3f}>"
+        means = f"mean similarity {mean:.3f}, above chance {self.table['above_chance'].mean():.3f}"
+        return f"<Stability | {title}, {len(self.similarities)} runs: {means}>"
 
     def plot(self, *, axes: Any = None, show: bool = True) -> Any:
         """Plot each run's similarity, by component.
@@ -73,7 +75,7 @@ class Stability:
         from ..viz.selection import plot_stability
 
         return plot_stability(
-            list(map(str, self.table.index)), self.similarities, _TITLES[self.resample], axes, show
+            self.table["above_chance"], self.similarities, _TITLES[self.resample], axes, show
         )
 
 
@@ -120,14 +122,9 @@ def assess_stability(
     Stability
         Its ``table``, ``plot()`` and ``bands``.
     """
-    fitted, study = fitted_of(model), Study.of(tensors)
+    fitted, study = fitted_of(model), training_study(model, tensors)
     resample = resample.replace("_", "-") if isinstance(resample, str) else resample
     check_option("resample", resample, _TITLES)
-    shapes = [tuple(map(len, factors)) for factors in fitted.factors]
-    if shapes != [block.shape for block in study.blocks] or fitted.labels.names != study.labels.names:
-        raise ValueError(
-            "These are not the blocks that the model was fitted to. Pass the same, in the same order."
-        )
     reference = Profiles.of(fitted)
     rng = [model.rng, 1] if rng is None and isinstance(model.rng, int) else rng  # type: ignore[assignment]
     jobs = []
@@ -146,12 +143,13 @@ def assess_stability(
         warn(f"{converged.count(False)} of {len(runs)} fits stopped at max_iter={model.max_iter}. Raise it.")
 
     pairs = zip(runs[::2], runs[1::2]) if resample == "split-half" else ((reference, run) for run in runs)
-    similarities = np.array([_paired_similarity(*pair) for pair in pairs])
+    similarities, above_chance = np.stack([_paired_similarity(*pair) for pair in pairs], 1)
     by_run = pd.DataFrame(similarities)
     clusters, indices = cluster_profiles([reference, *runs])
     index_of = {item: index for items, index in zip(clusters, indices) for item in items}
     table = pd.DataFrame({"similarity": by_run.mean(), "sd": by_run.std(), "min": by_run.min()})
     table = table.assign(recurs=(by_run >= _REPLICATED).mean(), stability_index=table.index.map(index_of))
+    table["above_chance"] = pd.DataFrame(above_chance).mean()
     table.index = pd.Index([family.component for family in fitted.common], name="component")
     return Stability(table, similarities, resample, _bands(fitted, runs) if resample == "bootstrap" else {})
 
@@ -178,12 +176,13 @@ def _refit(
     columns = [np.full_like(own, np.nan) for own in reference.columns]
     for all_rows, rows in zip(columns, matched.columns):
         all_rows[present, : rows.shape[1]] = rows
-    return Profiles(columns, reference.shared), fitted.converged
+    return reference._replace(columns=columns), fitted.converged
 
 
 def _paired_similarity(first: Profiles, second: Profiles) -> Array:
     absent = np.isnan(first.columns[0]).all(1) | np.isnan(second.columns[0]).all(1)
-    return np.where(absent, np.nan, first.similarity(second).diagonal())
+    measures = first.similarity(second).diagonal(), first.resemblance(second).diagonal()
+    return np.where(absent, np.nan, measures)
 
 
 def _bands(fitted: Fitted, runs: tuple[Profiles, ...]) -> dict[int, dict[int, Array]]:

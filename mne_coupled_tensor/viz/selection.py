@@ -18,8 +18,8 @@ def plot_order(table: pd.DataFrame, best: int, threshold: float, axes: Any, show
     criteria = {
         "fit": ("Fit", "Fit"),
         "core_consistency": ("Core consistency", "Percent (cut off at 0)"),
-        "agreement": ("Agreement between starts", "Similarity"),
-        "replicability": ("Split-half replicability", "Similarity"),
+        "agreement": ("Agreement between starts", "Similarity above chance"),
+        "replicability": ("Split-half replicability", "Similarity above chance"),
     }
     for ax, (column, (title, label)) in zip(panels, criteria.items()):
         ax.axvline(best, color="0.88", linewidth=6)
@@ -29,6 +29,12 @@ def plot_order(table: pd.DataFrame, best: int, threshold: float, axes: Any, show
     panels[1].set_ylim(-4, 104)
     panels[2].set_ylim(0, 1.04)
     panels[3].plot(table.index, table["weakest"], "s-", markersize=3, color=COLORS[1], label="weakest")
+    spreads = (
+        table["replicability"] - table["replicability_sd"],
+        table["replicability"] + table["replicability_sd"],
+    )
+    for limits, color in (spreads, COLORS[0]), ((table["weakest_low"], table["weakest_high"]), COLORS[1]):
+        panels[3].fill_between(table.index, *limits, color=color, alpha=0.2, linewidth=0)
     panels[3].axhline(threshold, color="0.4", linewidth=0.8, linestyle="--")
     panels[3].set_ylim(0, 1.04)
     panels[3].legend()
@@ -36,13 +42,15 @@ def plot_order(table: pd.DataFrame, best: int, threshold: float, axes: Any, show
 
 
 @styled
-def plot_stability(names: list[str], similarities: Array, title: str, axes: Any, show: bool) -> Figure:
-    """Draw the (run, component) similarities, and each component's mean."""
-    figure, ((ax,),) = grid(axes, 1, [max(3.6, 1.6 + 0.25 * len(names))], 2.4)
+def plot_stability(above_chance: pd.Series, similarities: Array, title: str, axes: Any, show: bool) -> Figure:
+    """Draw the (run, component) similarities, and each component's mean: as it is, and above chance."""
+    names = list(map(str, above_chance.index))
+    figure, ((ax,),) = grid(axes, 1, [max(4.0, 2.0 + 0.25 * len(names))], 2.4)
     positions = np.arange(len(names))
     spread = np.linspace(-0.2, 0.2, len(similarities) + 2)[1:-1, None]
     ax.scatter(positions + spread, similarities, 9, COLORS[0], alpha=0.6, linewidths=0, label="run")
     ax.scatter(positions, np.nanmean(similarities, 0), 150, "k", marker="_", label="mean")
+    ax.scatter(positions, above_chance, 22, COLORS[1], marker="D", label="above chance")
     ax.set_xticks(positions, names)
     ax.set(
         xlabel="Component", ylabel="Similarity", ylim=(0, 1.04), xlim=(-0.6, len(names) - 0.4), title=title

@@ -1,5 +1,6 @@
 """How often the statistics and the choice of order are right. Nothing here is timed."""
 
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.io import loadmat
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.stats.compare import compare_samples
 from mne_coupled_tensor.stats.linear import LinearFit
+from tests import public_data
 
 from .common import data_file
 
@@ -75,21 +77,57 @@ def false_positives(args):
 
 
 def order(args):
-    """How often the sweep recommends the true rank, for 16 blocks of 32 × 28 × 40 in Gaussian noise."""
+    """How often the sweep recommends the true rank, for 16 blocks of 32 × 28 × 40."""
+    kinds = {
+        "Gaussian noise": ("gaussian", 3),
+        "Uniform noise": ("uniform", 3),
+        "Own time courses": ("gaussian", 2),
+    }
     rows = []
-    for snr in 10, 15, 20:
-        for rank in range(3, 9):
-            for seed in range(args.runs or 2):
-                options = {"snr": snr, "noise": "gaussian", "rng": 1000 * snr + 100 * rank + seed}
-                blocks, _ = mct.datasets.simulate_coupled_tensors(16, (32, 28, 40), rank, **options)
-                rows.append((snr, mct.select_n_components(blocks, range(2, 11), rng=seed).best - rank))
-    errors = pd.DataFrame(rows, columns=["SNR (dB)", "error"]).groupby("SNR (dB)")["error"]
+    for (kind, (noise, n_modes)), snr, rank in product(kinds.items(), (10, 15, 20), range(3, 9)):
+        for seed in range(args.runs or 2):
+            options = {"snr": snr, "noise": noise, "rng": 1000 * snr + 100 * rank + seed}
+            planted, fitted = ([count] * n_modes + [0] * (3 - n_modes) for count in (rank, 10))
+            blocks, _ = mct.datasets.simulate_coupled_tensors(16, (32, 28, 40), rank, planted, **options)
+            found = mct.select_n_components(
+                blocks, range(rank - 1, rank + 3), n_common=fitted, n_init=2, rng=seed
+            )
+            rows.append((kind, found.best - rank))
+    errors = pd.DataFrame(rows, columns=["Simulation", "error"]).groupby("Simulation", sort=False)["error"]
     counts = {
         "Right": lambda e: (e == 0).sum(),
         "Too few": lambda e: (e < 0).sum(),
         "Too many": lambda e: (e > 0).sum(),
     }
     return errors.agg(Studies="size", **counts).reset_index()
+
+
+def order_seeds(args):
+    """What five seeds recommend for each public study."""
+    sounds, rng = mct.datasets.fetch_oddball(download=False)[0], np.random.default_rng(0)
+    fake = {
+        name: {c: public_data.scrambled(one, rng) for c, one in own.items()} for name, own in sounds.items()
+    }
+    faces = public_data.faces(data_file("n170"))
+    erp = {"freqs": range(3, 31), "output": "amplitude", "decim": 8, "pad": "reflect"}
+    rest = {"freqs": range(2, 31), "output": "amplitude", "method": "stft"}
+    studies = {
+        "Novelty oddball": (sounds, erp),
+        "The same, scrambled": (fake, erp),
+        "Faces and cars": (faces, erp),
+        "Faces and cars, waveform": (faces, {"output": "waveform"}),
+        "Alcohol study": (public_data.alcohol(data_file("uci-alcohol"))[0], erp),
+        "Rest and arithmetic": (mct.datasets.fetch_eegmat(download=False)[0], rest),
+        "Eyes closed and open": (public_data.eyes(data_file("eyes")), rest),
+    }
+    rows = []
+    for name, (recordings, options) in studies.items():
+        tensors = mct.compute_tensors(recordings, **options)
+        best = [
+            mct.select_n_components(tensors, range(1, 9), n_init=2, rng=n).best for n in range(args.runs or 5)
+        ]
+        rows.append((name, ", ".join(map(str, best))))
+    return pd.DataFrame(rows, columns=["Study", "Recommended"])
 
 
 def stimulus_null(args):
@@ -124,4 +162,4 @@ def clusters(args):
     return pd.DataFrame([{"Studies": n_studies, "Exactly the driven sources": n_right}])
 
 
-BENCHMARKS = false_positives, order, stimulus_null, clusters
+BENCHMARKS = false_positives, order, order_seeds, stimulus_null, clusters

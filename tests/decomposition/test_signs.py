@@ -169,7 +169,7 @@ def test_a_desynchronisation_is_one_component_that_goes_down(mode, depth):
         mne.grand_average(list(map(to_tfr, range(8)))).pick("C3").crop(0.6, 0.8, 11, 11).data.mean()
         for to_tfr in (tensors.to_tfr, lambda block: model.to_tfr(block, 0))
     )
-    # The noise does not desynchronise. Its density is 2e-10 / 128, and the rhythm's is spread over 1 / (2√π σ).
+    # The noise does not desynchronise. These are its density, and the rhythm's in the wavelet's band.
     signal, floor = 4e-5**2 / 2 * 2 * np.sqrt(np.pi) * 7 / (2 * np.pi * 11), 2e-10 / 128
     assert observed == pytest.approx(depth((0.25 * signal + floor) / (signal + floor)), rel=0.08)
     assert modelled == pytest.approx(observed, rel=0.1)

@@ -73,8 +73,9 @@ def find_effect(
     --------
     >>> import mne_coupled_tensor as mct
     >>> recordings, participants, _ = mct.datasets.simulate_erp_study(n_subjects=8, effect=0.3, rng=0)
-    >>> waves = mct.compute_tensors(recordings, output="waveform", metadata=participants, verbose=False)
-    >>> effect = mct.find_effect(waves, "group", ("patient", "control"), rng=0, verbose=False)
+    >>> options = dict(output="amplitude", activity="evoked", metadata=participants, verbose=False)
+    >>> tensors = mct.compute_tensors(recordings, range(4, 31, 2), **options)
+    >>> effect = mct.find_effect(tensors, "group", ("patient", "control"), rng=0, verbose=False)
     >>> effect.p < 0.01, effect.table["peak_channel"].iloc[0]
     (True, 'Fz')
     """
