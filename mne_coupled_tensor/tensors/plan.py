@@ -157,7 +157,7 @@ def _baseline_mode(headers: Sequence[Header], options: Options) -> str | None:
         raise ValueError(f"baseline_mode={named!r} needs a baseline. Pass baseline=(start, stop).")
     signed = next((header for header in headers if header.has_negatives), None)
     if signed is None and not is_declared:
-        return options.rescaling
+        return options.rescaling or (None if headers[0].freqs is None else named)
     plain = next((header for header in headers if header.baseline is None), None)
     if signed is not None and plain is not None and not is_declared:
         raise ValueError(

@@ -82,7 +82,7 @@ def _draw_channels(ax: Axes, values: Array, channel: int, space: Space) -> None:
     types: Any = np.array(space.info.get_channel_types())
     curves = values.reshape(len(values), -1)
     ax.plot(x, curves[types == types[channel]].T, color="0.7", linewidth=0.5)
-    ax.plot(x, curves[channel], color=COLORS[1])
+    ax.plot(x, curves[channel], color=COLORS[1], marker="o" if len(x) == 1 else "")
     zero_line(ax)
     ax.set_xlabel(label)
     ax.margins(x=0)

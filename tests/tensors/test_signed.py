@@ -100,6 +100,13 @@ def test_a_tfr_that_has_a_signed_baseline_is_taken_as_it_is(mode, average):
             mct.compute_tensors([tfr], **options)
 
 
+def test_a_tfrs_own_ratio_can_be_named():
+    tfr = (
+        make_epochs().compute_tfr("morlet", FREQS, n_cycles=3, average=True).apply_baseline(BASELINE, "ratio")
+    )
+    assert "over the baseline" in repr(mct.compute_tensors([tfr], baseline_mode="ratio"))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -46,6 +46,7 @@ def fit_contrasts(
     # be larger in a quiet group than in a noisy one, and would pass for a difference between them.
     adjusted = residuals(design.nuisance, tested, gains)
     blocks = [gain * block for gain, own in zip(gains, adjusted) for block in own]
+    n_components = min(n_components, blocks[0].size)
     signed = True if reduced.has_unknown_signs else "auto"
     model = CoupledNCPD(n_components, signed=signed, rng=seed, n_jobs=n_jobs, **_OPTIONS)  # type: ignore[arg-type]
     model._state = fitted = fit_study(model.get_params(), Study(blocks, own_labels), scales=scales)

@@ -1,5 +1,6 @@
 """A question about the metadata, as contrasts within each subject and a regression over the subjects."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
@@ -19,6 +20,7 @@ from .regression import basis_of, residuals
 Levels = Sequence[Any] | Mapping[str, Sequence[Any]] | None
 
 _MOST_CODES = 4  # A column with more different numbers is a measurement.
+_FEWEST_PAIRED = 6
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,8 @@ class Term:
     @property
     def contrasts(self) -> pd.DataFrame:
         """Named (contrast, level) coefficients: the difference of two, or else each level minus the mean."""
-        levels = self.levels
+        is_coded = all(re.fullmatch(r"[-\d.]+|True|False", level) for level in self.levels)
+        levels = [f"{self.name} {level}" if is_coded else level for level in self.levels]
         if len(levels) == 2:
             return pd.DataFrame([[1.0, -1.0]], [" − ".join(levels)])
         return pd.DataFrame(np.eye(len(levels)) - 1 / len(levels), [f"{level} − mean" for level in levels])
@@ -160,34 +163,45 @@ def _with_covariates(labels: Labels, blocks: Array, covariates: list[str]) -> Ar
 
 
 def _known(labels: Labels, name: str, blocks: Array) -> pd.Series:
-    """Return the values that these blocks have, and name the subjects who have none."""
-    values = labels.column(name)[blocks].replace([np.inf, -np.inf], np.nan)
+    """Return the values that these blocks have, and name the subjects who lack some or all."""
+    values, subjects = (
+        labels.column(name)[blocks].replace([np.inf, -np.inf], np.nan),
+        labels.column("subject"),
+    )
     if values.isna().all():
         raise ValueError(f"Nobody has a value for {name!r}. Fill it in, or use another column.")
-    if values.isna().any():
-        lacking = listing(labels.column("subject")[blocks][values.isna()].unique(), 30)
+    known = values.notna().groupby(subjects[blocks].map(str)).mean()
+    if (known == 0).any():
+        lacking = listing(known.index[known == 0], 30)
         warn(f"Leaving out {lacking}, who have no value for {name!r}. Fill it in to include them.")
+    if (some := known.between(0, 1, "neither")).any():
+        warn(f"Leaving out the blocks of {listing(known.index[some], 30)} that have no value for {name!r}.")
     return values.dropna()
 
 
 def _term(labels: Labels, name: str, levels: Sequence[Any] | None, blocks: Array) -> Term:
-    if levels is None:
-        values = _known(labels, name, blocks)
-        blocks = values.index.to_numpy()
-        if _is_number(values, labels.column("subject")[blocks]):
-            return Term(name, values.astype(float), is_within=False)
-    design = choose_levels(labels, name, levels, blocks)
+    subjects = labels.column("subject")[blocks].map(str)
+    if levels is not None:  # A block without a value is just not chosen, unless its subject has no other.
+        has_value = labels.column(name)[blocks].notna()
+        blocks = blocks[has_value | ~has_value.groupby(subjects).transform("any")]
+    values = _known(labels, name, blocks)
+    if levels is None and _is_number(values, subjects[values.index]):
+        return Term(name, values.astype(float), is_within=False)
+    design = choose_levels(labels, name, levels, values.index.to_numpy())
+    in_several = design.groupby("subject")["level"].nunique() > 1
+    if 0 < in_several.sum() < min(_FEWEST_PAIRED, len(in_several) / 4):
+        raise ValueError(
+            f"Only {listing(in_several.index[in_several])} have blocks in several levels of {name!r}. If "
+            "it is a group, correct their metadata. If it is a condition, too few subjects are paired."
+        )
     return Term(name, design["level"], is_paired(design))
 
 
 def _is_number(values: pd.Series, subjects: pd.Series) -> bool:
     """Tell a measurement, such as age, from the codes of groups and from steps that everyone went through."""
-    if values.dtype.kind not in "fiu" or values.nunique() < 3:
+    if values.dtype.kind not in "fiu" or values.nunique() <= _MOST_CODES:
         return False
-    n_subjects = subjects.groupby(values).nunique()
-    if n_subjects.min() > subjects.nunique() / 2:
-        return False
-    return bool(len(n_subjects) > _MOST_CODES or n_subjects.min() == 1)
+    return bool(subjects.groupby(values).nunique().min() <= subjects.nunique() / 2)
 
 
 def _units(labels: Labels, values: pd.DataFrame, within: list[Term]) -> pd.DataFrame:
@@ -226,7 +240,7 @@ def _check_sizes(subjects: list[str], groups: pd.Series | None, names: list[str]
             alone = listing(groups.index[groups == counts.idxmin()])
             raise ValueError(
                 f"Each level of {groups.name!r} needs two or more subjects, but {counts.idxmin()!r} has "
-                f"{alone or 'none'}. Choose other levels. If the column is a measurement, make it numeric."
+                f"{alone or 'none'}. Choose other levels. A measurement needs five or more different numbers."
             )
 
 
@@ -251,17 +265,21 @@ def _regressors(term: Term, groups: pd.Series) -> pd.DataFrame:
 def _adjustment(
     labels: Labels, name: str, units: pd.DataFrame, means: Array, contrasts: Array | None
 ) -> Array:
-    """Return a covariate's (subject, regressor) columns: centred, or its contrasts if it varies within."""
+    """Return a covariate's (subject, regressor) columns: its centred mean, and any contrasts within."""
     column = labels.column(name)[units.index]
     if column.nunique() < 2:
         raise ValueError(f"The covariate {name!r} is {spelled(column.iloc[0])} for everyone. Leave it out.")
-    coded = column.to_frame() if column.dtype.kind in "fiu" else pd.get_dummies(column.map(spelled))
+    coded = (
+        column.to_frame()
+        if column.dtype.kind in "fiu"
+        else pd.get_dummies(column.astype(object).map(spelled))
+    )
     values = coded.to_numpy(float)
     by_level = means @ ((values - values.mean(0)) / values.std(0))
-    changes = np.zeros(1) if contrasts is None else contrasts @ by_level
-    if np.abs(changes).max() > 1e-8:
-        return np.asarray(changes.reshape(len(means), -1))
-    return np.asarray(by_level.mean(1) - by_level.mean((0, 1)))
+    centred = by_level.mean(1) - by_level.mean((0, 1))
+    if contrasts is None:
+        return np.asarray(centred)
+    return np.c_[centred, (contrasts @ by_level).reshape(len(means), -1)]
 
 
 def _check_estimable(design: Design, names: list[str]) -> None:

@@ -43,8 +43,8 @@ class Effect:
         The model of the subjects' contrasts, each at about unit norm. Its signed columns have positive peaks.
     observed, modelled : mne.Evoked | mne.time_frequency.AverageTFR | mne.time_frequency.Spectrum | dict
         The mean difference or the slope, and what the components reproduce of it: in the tensors' units,
-        or in dB for the spectra of continuous recordings. With more than two levels, a dict has each level
-        minus their mean.
+        or in dB for the spectra of continuous recordings, which MNE's own plots would take for power. With
+        more than two levels, a dict has each level minus their mean.
     n_subjects, n_permutations : int
         How many were used.
     """
@@ -192,6 +192,8 @@ def make_effect(design: Design, reduced: Reduced, scored: Scored, outcome: Outco
     leading = fitted.pick(table.index[0])[0]
     peak = tuple(int(np.nanargmax(np.abs(fitted.profile(leading, mode)))) for mode in range(fitted.order))
     unit, factor = _unit(fitted, peak[0], reduced.scale)
+    if design.between is not None and design.between.is_number:
+        unit = f"{unit} per unit"
     return Effect(
         p=outcome.p,
         table=table,
