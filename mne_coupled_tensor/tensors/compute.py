@@ -1,10 +1,10 @@
 """A study's recordings to its tensors, in two passes: one to plan, and one to transform."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import mne
 import numpy as np
@@ -18,21 +18,19 @@ from ..recordings.sources import Source
 from ..recordings.study import Recordings, Study, Table, find_study
 from ..utils.log import caveats_about, keeping_caveats, logger
 from ..utils.memory import check_memory
-from ..utils.parallel import managed_threads, map_jobs
+from ..utils.parallel import managed_threads
 from ..utils.types import FilePath, Verbose
 from .block import Computed, compute_block
 from .cache import cache_path, fingerprint, read_cached, write_cached
 from .channels import Montage, as_montage
+from .description import measure_of
+from .failures import for_each, raise_failures
 from .group import GroupTensors
 from .labels import Labels
-from .measure import Measure
 from .options import Options
 from .plan import Header, Plan, make_plan
 from .quality import report_dominance, report_remarks
 from .survey import check_selection, name_of, name_the_missing, repeat_caveats, survey
-
-T = TypeVar("T")
-R = TypeVar("R")
 
 
 @mne.verbose
@@ -208,9 +206,9 @@ def _compute(
         folder.mkdir(parents=True, exist_ok=True)
     failures: list[Exception] | None = None if folder is None else []
     first_pass = partial(survey, request, options.montage, partial(_fingerprint, folder is not None))
-    surveys = _for_each(first_pass, study.sources, n_jobs, "Reading", failures)
+    surveys = for_each(first_pass, study.sources, n_jobs, "Reading", failures)
     if not surveys:
-        _raise_failures(failures, folder)
+        raise_failures(failures, folder)
     repeat_caveats(surveys)
     check_selection(surveys, request, study.labels)
     sources = {source.name: source for source in study.sources}
@@ -231,12 +229,12 @@ def _compute(
         if one.headers
     ]
     with managed_threads():
-        by_source = _for_each(partial(_transform, request, plan), jobs, n_jobs, "Transforming", failures)
-    _raise_failures(failures, folder)
+        by_source = for_each(partial(_transform, request, plan), jobs, n_jobs, "Transforming", failures)
+    raise_failures(failures, folder)
     blocks = [block for own in by_source for block in own]
     info = bare_info(plan.info["chs"], 1 / plan.step, plan.info)
     annotations = [block.annotations for block in blocks]
-    labels = Labels(table, annotations, info, plan.freqs, plan.times, _measure(plan, headers))
+    labels = Labels(table, annotations, info, plan.freqs, plan.times, measure_of(plan, headers))
     report_remarks([(s.subject, h.name, block.remarks) for (s, h), block in zip(rows, blocks)], options.bads)
     report_dominance(blocks, labels)
     names = [(source.subject, source.name, header.name) for source, header in rows]
@@ -271,37 +269,6 @@ def _transform(request: Request, plan: Plan, job: tuple[Source, Path | None]) ->
     return blocks if path is None else write_cached(path, blocks)
 
 
-def _attempt(function: Callable[[T], R], item: T) -> R | Exception:
-    try:
-        return function(item)
-    except Exception as error:
-        return error
-
-
-def _for_each(
-    function: Callable[[T], R],
-    items: Sequence[T],
-    n_jobs: int | None,
-    title: str,
-    failures: list[Exception] | None,
-) -> list[R]:
-    """Map over the sources. Given a list for the failures, go on with the others after one."""
-    if failures is None:
-        return list(map_jobs(function, items, n_jobs, title))
-    results = list(map_jobs(partial(_attempt, function), items, n_jobs, title))
-    failures += [result for result in results if isinstance(result, Exception)]
-    return [result for result in results if not isinstance(result, Exception)]
-
-
-def _raise_failures(failures: list[Exception] | None, folder: Path | None) -> None:
-    if failures:
-        message = " ".join(map(str, failures[:10])) + (
-            f" ({len(failures)} failed in all.)" * (len(failures) > 10)
-        )
-        kind = OSError if isinstance(failures[0], OSError) else ValueError
-        raise kind(f"{message} The finished blocks are kept in {folder} for the next run.") from failures[0]
-
-
 def _check_size(plan: Plan, headers: Sequence[Header], folder: Path | None) -> None:
     lengths = [int(plan.kept[: plan.n_frames(header.span[1], header.sfreq)].sum()) for header in headers]
     per_frame = len(plan.keys) * len(plan.freqs)
@@ -314,33 +281,4 @@ def _check_size(plan: Plan, headers: Sequence[Header], folder: Path | None) -> N
         f"{len(headers)} blocks of {len(plan.keys)} channels, {len(plan.freqs)} frequencies and up to "
         f"{max(lengths)} times",
         "Raise decim or step, narrow freqs, picks, tmin and tmax, or keep the blocks on disk with cache_dir.",
-    )
-
-
-def _measure(plan: Plan, headers: Sequence[Header]) -> Measure:
-    """Record how the blocks were made, for figures, reports and later checks."""
-    options, method = plan.options, plan.method
-    baseline = headers[0].baseline if plan.baseline_mode and options.baseline is None else options.baseline
-    measure = Measure(
-        continuous=plan.continuous,
-        method="precomputed",
-        output=options.output,
-        activity="evoked" if headers[0].kind == "Evoked" else options.activity,
-        baseline=None if baseline is None else [None if end is None else float(end) for end in baseline],
-        baseline_mode=plan.baseline_mode,
-        bads=options.bads,
-    )
-    if options.is_waveform:
-        return replace(measure, method="average", activity="evoked", lowpass=plan.lowpass, pad=options.pad)
-    if method is None:
-        return measure
-    return replace(
-        measure,
-        method=method.name,
-        n_cycles=method.n_cycles.tolist(),
-        pad=options.pad,
-        wavelet=options.wavelet,
-        time_bandwidth=options.time_bandwidth,
-        span=list(plan.span),
-        edges=method.edges.tolist(),
     )

@@ -1,0 +1,36 @@
+"""What is recorded of how a study's blocks were made."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .measure import Measure
+from .plan import Header, Plan
+
+
+def measure_of(plan: Plan, headers: Sequence[Header]) -> Measure:
+    """Record how the blocks were made, for figures, reports and later checks."""
+    options, method = plan.options, plan.method
+    baseline = headers[0].baseline if plan.baseline_mode and options.baseline is None else options.baseline
+    measure = Measure(
+        continuous=plan.continuous,
+        method="precomputed",
+        output=options.output,
+        activity="evoked" if headers[0].kind == "Evoked" else options.activity,
+        baseline=None if baseline is None else [None if end is None else float(end) for end in baseline],
+        baseline_mode=plan.baseline_mode,
+        bads=options.bads,
+    )
+    if options.is_waveform:
+        return replace(measure, method="average", activity="evoked", lowpass=plan.lowpass, pad=options.pad)
+    if method is None:
+        return measure
+    return replace(
+        measure,
+        method=method.name,
+        n_cycles=method.n_cycles.tolist(),
+        pad=options.pad,
+        wavelet=options.wavelet,
+        time_bandwidth=options.time_bandwidth,
+        span=list(plan.span),
+        edges=method.edges.tolist(),
+    )
