@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
@@ -154,14 +154,13 @@ class Fitted:
 
         A unit-norm individual column makes its weight grow with the root of the rows that it has.
         """
-        common, rows, modes = set(self.common), [], range(self.order)
-        sizes = [[self.column_sizes(block, mode) for mode in modes] for block in range(len(self.factors))]
+        common, rows, sizes = set(self.common), [], cache(self.column_sizes)
         for family in self.ties.families:
             component, blocks = family
             is_common = family in common
             shared = self.ties.modes_of(component, blocks) if is_common else []
             for block in blocks:
-                size = np.prod([sizes[block][mode][component] for mode in modes if mode not in shared])
+                size = np.prod([sizes(block, n)[component] for n in range(self.order) if n not in shared])
                 rows.append((block, component, self.weights[block][component] * size, is_common))
         table = pd.DataFrame(rows, columns=["block", "component", "weight", "common"])
         return table.sort_values(["block", "component"], ignore_index=True)

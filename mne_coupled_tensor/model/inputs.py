@@ -22,6 +22,7 @@ _DEFINING_OPTIONS = (
     "output",
     "method",
     "activity",
+    "debias",
     "baseline",
     "baseline_mode",
     "n_cycles",

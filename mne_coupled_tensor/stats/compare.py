@@ -10,7 +10,7 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_count, check_option, spawn_seeds
 from ..utils.types import Array, Rng
 from .design import compared_blocks, mean_coefficients
-from .nuisance import warn_of_trial_counts
+from .nuisance import warn_of_nuisances
 from .samples import anova, max_statistic_p, t_test
 from .weights import (
     CORRECTIONS,
@@ -18,6 +18,7 @@ from .weights import (
     ROUNDING,
     corrected,
     is_constant,
+    is_linear,
     log_notes,
     testable_weights,
     unit_means,
@@ -90,8 +91,9 @@ def compare_weights(
     check_option("correction", correction, (*CORRECTIONS, "max_t"))
     check_count("n_permutations", n_permutations)
     design, paired = compared_blocks(fitted.labels, by, levels, query)
-    warn_of_trial_counts(fitted.labels, design["level"].to_frame(by))
     weights = testable_weights(fitted, design.index.to_numpy())
+    tested = design["level"].to_frame(by)
+    warn_of_nuisances(fitted.labels, tested, is_linear=is_linear(fitted, weights, transform))
     means = unit_means(mean_coefficients(fitted.labels, design), weights, transform)
     names = list(design["level"].cat.categories)
     samples = [means.loc[name].to_numpy() for name in names]

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from ..tensors.labels import Labels
+from ..tensors.labels import COUNTS, Labels
 from ..utils.checks import listing, suggestion
 from ..utils.log import warn
 from ..utils.types import Array
@@ -134,8 +134,8 @@ def cell_codes(labels: Labels, blocks: pd.Index, units: Array) -> tuple[Array, l
     """Return a code for each block, from the factors that tell those of one unit apart; and their names."""
     metadata = labels.metadata.reset_index(drop=True).loc[blocks]
     cells, most_blocks = np.zeros(len(blocks), int), metadata["subject"].value_counts().max()
-    names = []
-    for name in ["condition", *metadata.columns.drop(["subject", "condition", "nave"])]:
+    names, counts = [], ["nave", *map(labels.name_of_counts, COUNTS)]
+    for name in ["condition", *metadata.columns.drop(["subject", "condition", *counts], errors="ignore")]:
         codes, values = pd.factorize(metadata[name].map(str), use_na_sentinel=False)
         # A factor's values recur between subjects, unlike file names or reaction times.
         is_number = name != "condition" and metadata[name].dtype.kind in "fiu"

@@ -1,42 +1,80 @@
 """Warnings of what goes with a tested term, and could pass for its effect."""
 
+from collections.abc import Callable, Collection
+
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ..tensors.labels import Labels
+from ..tensors.labels import FRAMES, INTERPOLATED, MASKED, Labels
+from ..tensors.measure import Measure
 from ..utils.checks import listing
 from ..utils.log import warn
 from ..utils.types import Array
+
+_Describer = Callable[[pd.Series, pd.Series, pd.Series], str]  # Of the counts, a term and the subjects.
 
 _LARGE_RATIO = 1.1
 _ALPHA = 0.05
 
 
-def warn_of_trial_counts(labels: Labels, terms: pd.DataFrame) -> None:
-    """Warn if the numbers of trials bias the measure, and go with a tested term.
+def warn_of_nuisances(
+    labels: Labels, terms: pd.DataFrame, *, is_linear: bool, adjusted: Collection[str] = ()
+) -> None:
+    """Warn of the numbers of trials, frames and channels that bias a test, and go with a tested term.
 
     ``terms`` has a row for each tested block, by position, and a column for each term: levels or numbers.
-    `interaction` makes the column of an interaction. Counts go with a term if they differ over it by more
-    than a tenth, or by less but consistently.
+    `interaction` makes the column of an interaction. Unless the test ``is_linear`` in the blocks' values,
+    noise biases it even where it does not bias them. ``adjusted`` names the columns that it accounts for.
     """
-    if not labels.measure.grows_with_noise:
-        return
-    counts = pd.to_numeric(labels.column("nave"), errors="coerce")[terms.index].astype(float)
-    found = []
+    amount = labels.name_of_counts(FRAMES) if labels.continuous else "nave"
+    if (labels.measure.grows_with_noise or not is_linear) and amount not in adjusted:
+        counts, what = _counts(labels, amount), "usable frames" if labels.continuous else "trials"
+        if found := _going_with(counts[counts > 0], terms, labels, _unequal_data):
+            advice = _cause_and_remedy(labels.measure)
+            warn(f"The mean number of {what} ({amount}) goes with {found}. {advice}")
+    for kind, column in ("interpolated", INTERPOLATED), ("masked", MASKED):
+        name = labels.name_of_counts(column)
+        if name not in adjusted and (
+            found := _going_with(_counts(labels, name), terms, labels, _unequal_channels)
+        ):
+            warn(
+                f"The mean number of {kind} channels goes with {found}. What the other channels say of them "
+                f"can mimic an effect. Pass bads='drop' to compute_tensors, or add {name} as a covariate."
+            )
+
+
+def _cause_and_remedy(measure: Measure) -> str:
+    cause = "This measure depends on that number"
+    if not measure.grows_with_noise:
+        cause = "Less data is noisier, and this test is not linear in the values"
+    remedy = (
+        "Pass equalize=True to compute_tensors, or equalize='all' if the numbers differ between subjects. "
+        "Averages must be equalised before they are made."
+    )
+    if measure.continuous:
+        remedy = "Crop the recordings to equally long clean stretches, or add the number as a covariate."
+    return f"{cause}, which can mimic an effect. {remedy}"
+
+
+def _counts(labels: Labels, name: str) -> pd.Series:
+    """Return the counts that are known. Arrays and older files have none of frames and channels."""
+    column = labels.column(name) if name in labels.metadata else pd.Series()
+    return pd.to_numeric(column, errors="coerce").astype(float).dropna()
+
+
+def _going_with(counts: pd.Series, terms: pd.DataFrame, labels: Labels, describe: _Describer) -> str:
+    """Name the terms that the blocks' counts go with, each with its description."""
+    if counts.nunique() < 2:
+        return ""
+    subjects, found = labels.column("subject").map(str), []
     for name, term in terms.items():
-        known = (counts > 0) & term.notna()
+        known = term.dropna().index.intersection(counts.index)
         if term[known].nunique() < 2 or counts[known].nunique() < 2:
             continue
-        subjects = labels.column("subject")[terms.index][known].map(str)
-        if description := _imbalance(counts[known], term[known], subjects):
+        if description := describe(counts[known], term[known], subjects[known]):
             found.append(f"{name} ({description})")
-    if found:
-        warn(
-            f"The mean number of trials (nave) goes with {'; '.join(found)}. This measure depends on the "
-            "number of trials, which can mimic an effect. Equalise the counts, for example with "
-            "mne.epochs.equalize_epoch_counts."
-        )
+    return "; ".join(found)
 
 
 def interaction(columns: pd.DataFrame) -> pd.DataFrame:
@@ -59,14 +97,27 @@ def _is_measurement(term: pd.Series) -> bool:
     return term.dtype.kind in "fiu" and term.nunique() > 2
 
 
-def _imbalance(counts: pd.Series, term: pd.Series, subjects: pd.Series) -> str:
-    """Describe how the counts go with a term, or return nothing if they do not."""
-    if _is_measurement(term):
-        term = term.astype(float)
-        predictors = term.to_frame()
-        levels = pd.Series(np.where(term > term.mean(), "its upper range", "its lower range"), term.index)
-    else:
-        predictors, levels = pd.get_dummies(term.map(str), dtype=float), term
+def _coded(term: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
+    """Return a term's predictors, and the levels to describe it by."""
+    if not _is_measurement(term):
+        return pd.get_dummies(term.map(str), dtype=float), term
+    term = term.astype(float)
+    halves = np.where(term > term.mean(), "its upper range", "its lower range")
+    return term.to_frame(), pd.Series(halves, term.index)
+
+
+def _unequal_channels(counts: pd.Series, term: pd.Series, subjects: pd.Series) -> str:
+    """Describe counts that differ consistently over a term."""
+    predictors, levels = _coded(term)
+    if not _is_consistent(counts, predictors, subjects):
+        return ""
+    means = counts.groupby(levels, observed=True).mean()
+    return listing(f"{count:.1f} in {level}" for level, count in means.items())
+
+
+def _unequal_data(counts: pd.Series, term: pd.Series, subjects: pd.Series) -> str:
+    """Describe counts that differ over a term by more than a tenth, or by less but consistently."""
+    predictors, levels = _coded(term)
     means = counts.groupby(levels, observed=True).mean()
     # The bias follows the inverse, whose mean can differ where that of the counts does not.
     inverses = (1 / counts).groupby(levels, observed=True).mean()

@@ -18,8 +18,8 @@ from ..utils.types import Array
 from .design import cell_codes, chosen_blocks, fills_gaps, mean_coefficients, spelled
 from .formula import Formula, refusal
 from .linear import LinearFit, is_between, subject_means
-from .nuisance import interaction, warn_of_trial_counts
-from .weights import testable_weights, unit_means
+from .nuisance import interaction, warn_of_nuisances
+from .weights import is_linear, testable_weights, unit_means
 
 _UNEVEN = 0.2  # The relative spread of the rows' variances, were the blocks independent.
 
@@ -63,8 +63,13 @@ class Terms:
             has_gaps=fills_gaps(coefficients) and stats.variation((coefficients**2).sum(axis=1)) > _UNEVEN,
         )
         terms._check_estimable()
+        adjusted = set(formula.columns)
         if not terms._adjusts_for_trials(metadata["nave"].to_numpy()[first]):
-            warn_of_trial_counts(labels, _tested(formula, values, levels, design.index))
+            adjusted.discard("nave")
+        tested = _tested(formula, values, levels, design.index)
+        warn_of_nuisances(
+            labels, tested, is_linear=is_linear(fitted, weights, formula.transform), adjusted=adjusted
+        )
         _warn_of_unmodelled_cells(labels, design, [values[code] for code in terms.within])
         return terms
 

@@ -30,6 +30,14 @@ def testable_weights(fitted: Fitted, blocks: Sequence[int] | Array) -> pd.DataFr
     return weights * ~is_rounding
 
 
+def is_linear(fitted: Fitted, weights: pd.DataFrame, transform: str | None) -> bool:
+    """Tell whether testable weights are linear in the blocks. An individual column's norm is not."""
+    needed = {mode for mode in range(fitted.order) if not fitted.is_ongoing(mode)}
+    needed -= set(fitted.labels.measure.idle_modes)
+    blocks = weights.index.tolist()
+    return transform is None and all(needed <= set(fitted.ties.modes_of(k, blocks)) for k in weights.columns)
+
+
 def unit_means(coefficients: pd.DataFrame, weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
     """Return the transformed (unit, component) means of (block, component) weights."""
     if not fills_gaps(coefficients):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import mne
 import numpy as np
@@ -29,6 +30,7 @@ class Computed:
 
     values: Block
     energy: Array  # The mean power of each channel, before any baseline.
+    observed: Array  # Whether each frame is free of masking.
     annotations: list[Annotation]
     remarks: dict[str, list[str]]
 
@@ -48,15 +50,16 @@ def compute_block(recording: Recording, plan: Plan) -> Computed:
     remarks = alignment.remarks(plan.info)
     transform = _precomputed if precomputed else _continuous if plan.continuous else _epoched
     measured = transform(recording, plan, alignment, plan.frames[:n_frames], remarks)
-    if np.isnan(measured[..., kept]).all():
+    observed = np.asarray(~np.isnan(measured).all((0, 1)))[kept]
+    if not observed.any():
         raise ValueError("Every frame touches a bad span. Use a shorter window, or leave the recording out.")
 
     energy = np.full(len(plan.keys), np.nan)
-    energy[alignment.rows] = np.nanmean((measured**2 if options.is_waveform else measured).mean(1), 1)
+    energy[alignment.rows] = np.nanmean(np.abs((measured**2 if options.is_waveform else measured).mean(1)), 1)
     measured = _in_final_units(measured, options, plan.in_baseline[:n_frames])
     values = np.full((len(plan.keys), len(plan.freqs), kept.sum()), np.nan, plan.dtype)
     values[alignment.rows] = measured if kept.all() else measured[..., kept]
-    return Computed(values, energy, _annotations(recording) if plan.continuous else [], remarks)
+    return Computed(values, energy, observed, _annotations(recording) if plan.continuous else [], remarks)
 
 
 def _in_final_units(measured: Array, options: Options, in_baseline: Array) -> Array:
@@ -124,15 +127,50 @@ def _epoched(
             remarks["offset"] = []
         waveform = low_passed(average[0], sfreq, plan.lowpass, options.pad)
         return _at(positions, len(inside), lambda samples: waveform[:, None, samples])
-    if options.activity != "total":
-        mean = signals.mean(0, keepdims=True)
-        signals = mean if options.activity == "evoked" else signals - mean
-    if options.pad is None and options.method != "stft" and has_offset(signals):
+    wanted = _activity(signals, options.activity)
+    if options.pad is None and options.method != "stft" and has_offset(wanted):
         remarks["offset"] = []
-    signals, kernels, itc = alignment.apply(signals), plan.method.kernels(sfreq), options.output == "itc"
-    return _at(
-        positions, len(inside), lambda samples: time_frequency(signals, kernels, samples, itc, options.pad)
-    )
+    kernels = plan.method.kernels(sfreq)
+    evaluate = partial(_of_signals, alignment.apply(signals if options.debias else wanted), kernels, options)
+    return _at(positions, len(inside), evaluate)
+
+
+def _activity(trials: Array, activity: str) -> Array:
+    """Return the trials, their average, or the rest of them, with the power that the average took along."""
+    if activity == "total":
+        return trials
+    mean = trials.mean(0, keepdims=True)
+    if activity == "evoked":
+        return np.asarray(mean)
+    rest = trials - mean
+    rest *= np.sqrt(len(trials) / (len(trials) - 1))
+    return np.asarray(rest)
+
+
+def _debiased(of_mean: Array, of_trials: Array | float, n_trials: int) -> Array:
+    """Take each trial's product with itself out of the power of the mean, leaving those of the pairs."""
+    return np.asarray((n_trials * of_mean - of_trials) / (n_trials - 1))
+
+
+def _of_signals(signals: Array, kernels: list[Array], options: Options, samples: Array) -> Array:
+    is_itc = options.output == "itc"
+    measure = partial(time_frequency, samples=samples, itc=is_itc, pad=options.pad)
+    if not options.debias:
+        return measure(signals, kernels)
+    if is_itc:
+        by_taper = [measure(signals, [row[None] for row in rows]) for rows in zip(*kernels)]
+        return _debiased(np.square(by_taper).mean(0), 1.0, len(signals))
+    return _debiased(measure(_activity(signals, "evoked"), kernels), measure(signals, kernels), len(signals))
+
+
+def _of_coefficients(trials: Array, options: Options) -> Array:
+    if options.output == "itc":
+        coherence = np.abs(unit_phases(trials).mean(0))
+        return _debiased(coherence**2, 1.0, len(trials)) if options.debias else np.asarray(coherence)
+    power = np.mean(np.abs(_activity(trials, options.activity)) ** 2, 0)
+    if options.debias:
+        return _debiased(power, np.mean(np.abs(trials) ** 2, 0), len(trials))
+    return np.asarray(power)
 
 
 def _annotations(recording: Recording) -> list[Annotation]:
@@ -191,11 +229,8 @@ def _precomputed(
     rows = frequency_rows(tfr.freqs, plan.freqs)
 
     def measure(trials: Array) -> Array:
-        if options.output == "itc" and has_phases:
-            return np.abs(unit_phases(trials).mean(0))
-        if has_phases and options.activity != "total":
-            mean = trials.mean(0, keepdims=True)
-            trials = mean if options.activity == "evoked" else trials - mean
+        if has_phases:
+            return _of_coefficients(trials, options)
         return np.asarray((np.abs(trials) ** 2 if np.iscomplexobj(trials) else trials).mean(0))
 
     measured = np.array([measure(values[:, channel, rows]) for channel in alignment.sources], float)

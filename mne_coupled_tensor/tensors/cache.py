@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import __version__
 from ..io.hdf5 import FileFormatError, StoredBlock, read_json, reading, write_array, write_json, writing
+from ..utils.types import Array
 from .block import Computed
 from .plan import Plan
 
@@ -47,7 +48,14 @@ def fingerprint(recording: Any) -> str:
     return digest.hexdigest()
 
 
-def cache_path(folder: Path, name: str, fingerprints: Sequence[str], plan: Plan, end: float) -> Path:
+def cache_path(
+    folder: Path,
+    name: str,
+    fingerprints: Sequence[str],
+    trials: Sequence[Array | None],
+    plan: Plan,
+    end: float,
+) -> Path:
     """Name the file of one source, which ends at ``end`` s: a longer one that joins changes nothing."""
     options, method, own = plan.options, plan.method, plan.frames <= end + plan.step
     montage = options.montage and options.montage.get_positions()
@@ -55,6 +63,7 @@ def cache_path(folder: Path, name: str, fingerprints: Sequence[str], plan: Plan,
         [__version__, list(fingerprints), _describe_channels(plan.info)[:2], options.picks, options.exclude],
         [options.output, options.activity, options.pad, options.bads, options.rescaling, plan.lowpass],
         [plan.freqs, plan.frames[own], plan.kept[own], plan.in_baseline[own], plan.continuous or plan.span],
+        [list(trials), options.debias],
         method and [method.name, method.n_cycles, method.wavelet, method.time_bandwidth],
         [channel["loc"] for channel in plan.info["chs"]],
     ]
@@ -71,7 +80,8 @@ def read_cached(path: Path) -> list[Computed] | None:
             file[str(n)][()]  # Reading verifies the checksum.
             annotations = [tuple(annotation) for annotation in notes["annotations"]]
             stored = StoredBlock.of(file[str(n)], "cache")
-            blocks.append(Computed(stored, np.array(notes["energy"]), annotations, notes["remarks"]))
+            energy, observed = np.array(notes["energy"]), np.array(notes["observed"])
+            blocks.append(Computed(stored, energy, observed, annotations, notes["remarks"]))
         return blocks
     return None
 
@@ -79,7 +89,10 @@ def read_cached(path: Path) -> list[Computed] | None:
 def write_cached(path: Path, blocks: Sequence[Computed]) -> list[Computed]:
     """Write a source's blocks, and return references to them."""
     with writing(path, "cache", overwrite=True) as file:
-        notes = [{"energy": b.energy, "annotations": b.annotations, "remarks": b.remarks} for b in blocks]
+        notes = [
+            {"energy": b.energy, "observed": b.observed, "annotations": b.annotations, "remarks": b.remarks}
+            for b in blocks
+        ]
         write_json(file, "notes", notes)
         for n, block in enumerate(blocks):
             write_array(file, str(n), np.asarray(block.values))

@@ -1,10 +1,10 @@
 """A study's recordings to its tensors, in two passes: one to plan, and one to transform."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import mne
 import numpy as np
@@ -19,18 +19,27 @@ from ..recordings.study import Recordings, Study, Table, find_study
 from ..utils.log import caveats_about, keeping_caveats, logger
 from ..utils.memory import check_memory
 from ..utils.parallel import managed_threads
-from ..utils.types import FilePath, Verbose
+from ..utils.types import Array, FilePath, Rng, Verbose
 from .block import Computed, compute_block
 from .cache import cache_path, fingerprint, read_cached, write_cached
 from .channels import Montage, as_montage
-from .description import measure_of
+from .description import add_counts, measure_of
+from .equalize import as_scope, choose_trials
 from .failures import for_each, raise_failures
 from .group import GroupTensors
 from .labels import Labels
 from .options import Options
 from .plan import Header, Plan, make_plan
 from .quality import report_dominance, report_remarks
-from .survey import check_selection, name_of, name_the_missing, repeat_caveats, survey
+from .survey import Survey, check_selection, name_of, name_the_missing, repeat_caveats, survey
+
+
+class _Job(NamedTuple):
+    """One source to transform."""
+
+    source: Source
+    trials: list[Array | None]  # Those that each of its conditions keeps.
+    path: Path | None
 
 
 @mne.verbose
@@ -47,6 +56,8 @@ def compute_tensors(
     task: str | Sequence[str] | None = None,
     entities: Entities | None = None,
     epochs_are: str = "trials",
+    equalize: bool | str = False,
+    debias: bool = False,
     picks: Picks = None,
     exclude: Sequence[str] | str = (),
     tmin: float | None = None,
@@ -64,6 +75,7 @@ def compute_tensors(
     montage: Montage = None,
     metadata: Table | None = None,
     cache_dir: FilePath | None = None,
+    rng: Rng = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> GroupTensors:
@@ -85,7 +97,8 @@ def compute_tensors(
         One-sided power density (V²/Hz for EEG), its square root, inter-trial coherence, or the average signal
         itself. A waveform is low-passed and decimated, and its frequency mode has one row.
     activity : "total" | "evoked" | "induced"
-        Transform the trials, their average, or the trials minus their average.
+        Transform the trials, their average, or the trials minus their average. Induced power is multiplied
+        by n / (n - 1), for the share of it that the average of n trials takes along.
     conditions : list of str | dict | None
         What each subject gets a block for: event names or tags, trigger codes, queries of the trials'
         metadata, comments of Evoked, or BIDS tasks. A dict gives names to such selections, or to lists of
@@ -102,6 +115,12 @@ def compute_tensors(
     epochs_are : "trials" | "subjects"
         With ``"subjects"``, each epoch of a file is one subject's average. ``recordings`` is then the files,
         ``{condition: files}`` or ``{group: {condition: files}}``.
+    equalize : bool | "subject" | "all"
+        Drop trials at random, after any rejection, until the blocks have equally many. ``True`` is
+        ``"subject"``: each subject's conditions and sessions. Comparing groups takes ``"all"``.
+    debias : bool
+        Subtract what noise adds to evoked power, or turn ITC into pairwise phase consistency. Neither then
+        depends on the number of trials, and both can be negative. It needs single trials.
     picks : str | array-like | None
         Channel types, names in any spelling, or positions. ``None`` is the data channels.
     exclude : list of str
@@ -141,6 +160,8 @@ def compute_tensors(
     cache_dir : path-like | None
         Keep the blocks in this folder instead of in memory. Blocks that are already there are reused if
         their recording and options are the same.
+    rng : int | numpy.random.Generator | None
+        The seed of ``equalize``. With ``None``, every call chooses other trials.
     n_jobs : int | None
         How many recordings to transform at once, through joblib.
     verbose : bool | str | int | None
@@ -164,6 +185,8 @@ def compute_tensors(
         method=method,
         output=output,
         activity=activity,
+        equalize=as_scope(equalize),
+        debias=debias,
         picks=picks,
         exclude=np.ravel(exclude).tolist(),
         tmin=tmin,
@@ -192,14 +215,15 @@ def compute_tensors(
     )
     folder = None if cache_dir is None else Path(cache_dir).expanduser().resolve()
     with keeping_caveats() as caveats:
-        tensors, names = _compute(find_study(recordings, metadata, request), request, options, folder, n_jobs)
+        study = find_study(recordings, metadata, request)
+        tensors, names = _compute(study, request, options, folder, rng, n_jobs)
     tensors._labels.caveats = caveats_about(names, caveats)
     logger.info(f"Computed {tensors}")
     return tensors
 
 
 def _compute(
-    study: Study, request: Request, options: Options, folder: Path | None, n_jobs: int | None
+    study: Study, request: Request, options: Options, folder: Path | None, rng: Rng, n_jobs: int | None
 ) -> tuple[GroupTensors, list[tuple[str, ...]]]:
     """Return the tensors, and the names that warnings give each block."""
     if folder is not None:
@@ -219,15 +243,11 @@ def _compute(
     plan = make_plan(headers, _for_coherence(options, headers))
     check_pooling([(header.name, header.traits) for header in headers])
     _check_size(plan, headers, folder)
+    trials = choose_trials([source.subject for source, _ in rows], headers, options.equalize, rng)
+    if options.equalize:
+        table["nave"] = [h.nave if own is None else len(own) for h, own in zip(headers, trials)]
 
-    jobs = [
-        (
-            sources[one.name],
-            folder and cache_path(folder, one.name, one.findings, plan, one.headers[0].span[1]),
-        )
-        for one in surveys
-        if one.headers
-    ]
+    jobs = list(_jobs(sources, surveys, trials, plan, folder))
     with managed_threads():
         by_source = for_each(partial(_transform, request, plan), jobs, n_jobs, "Transforming", failures)
     raise_failures(failures, folder)
@@ -235,6 +255,7 @@ def _compute(
     info = bare_info(plan.info["chs"], 1 / plan.step, plan.info)
     annotations = [block.annotations for block in blocks]
     labels = Labels(table, annotations, info, plan.freqs, plan.times, measure_of(plan, headers))
+    add_counts(labels, blocks)
     report_remarks([(s.subject, h.name, block.remarks) for (s, h), block in zip(rows, blocks)], options.bads)
     report_dominance(blocks, labels)
     names = [(source.subject, source.name, header.name) for source, header in rows]
@@ -255,17 +276,31 @@ def _for_coherence(options: Options, headers: Sequence[Header]) -> Options:
     return replace(options, output="itc", activity="total")
 
 
-def _transform(request: Request, plan: Plan, job: tuple[Source, Path | None]) -> list[Computed]:
-    source, path = job
+def _jobs(
+    sources: dict[str, Source],
+    surveys: Sequence[Survey[str]],
+    trials: Sequence[Array | None],
+    plan: Plan,
+    folder: Path | None,
+) -> Iterator[_Job]:
+    remaining = iter(trials)
+    for one in surveys:
+        if own := [next(remaining) for _ in one.headers]:
+            path = folder and cache_path(folder, one.name, one.findings, own, plan, one.headers[0].span[1])
+            yield _Job(sources[one.name], own, path)
+
+
+def _transform(request: Request, plan: Plan, job: _Job) -> list[Computed]:
+    source, trials, path = job
     if path is not None and (cached := read_cached(path)):
         return cached
     blocks = []
     with keeping_caveats(quietly=True), mne.use_log_level("error"):  # The survey has given the warnings.
         with blaming(source.name):
             recordings = source.open(request).recordings
-        for condition, recording in recordings.items():
+        for (condition, recording), kept in zip(recordings.items(), trials):
             with blaming(name_of(source, condition)):
-                blocks.append(compute_block(recording, plan))
+                blocks.append(compute_block(recording if kept is None else recording[kept], plan))
     return blocks if path is None else write_cached(path, blocks)
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from .block import Computed
+from .labels import FRAMES, INTERPOLATED, MASKED, Labels
 from .measure import Measure
 from .plan import Header, Plan
 
@@ -19,6 +21,9 @@ def measure_of(plan: Plan, headers: Sequence[Header]) -> Measure:
         baseline=None if baseline is None else [None if end is None else float(end) for end in baseline],
         baseline_mode=plan.baseline_mode,
         bads=options.bads,
+        equalize=options.equalize,
+        debias=bool(options.debias),
+        has_hidden_bias=any(_arrives_biased(header, options.baseline_mode) for header in headers),
     )
     if options.is_waveform:
         return replace(measure, method="average", activity="evoked", lowpass=plan.lowpass, pad=options.pad)
@@ -34,3 +39,14 @@ def measure_of(plan: Plan, headers: Sequence[Header]) -> Measure:
         span=list(plan.span),
         edges=method.edges.tolist(),
     )
+
+
+def _arrives_biased(header: Header, baseline_mode: str | None) -> bool:
+    return header.is_evoked_power or (header.baseline is not None and baseline_mode != "mean")
+
+
+def add_counts(labels: Labels, blocks: Sequence[Computed]) -> None:
+    """Add to the metadata how much of its own data each block rests on."""
+    labels.set_counts(FRAMES, [int(labels.usable_frames(block.observed).sum()) for block in blocks])
+    labels.set_counts(INTERPOLATED, [len(block.remarks.get("interpolated", ())) for block in blocks])
+    labels.set_counts(MASKED, [len(block.remarks.get("masked", ())) for block in blocks])

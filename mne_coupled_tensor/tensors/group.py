@@ -148,7 +148,11 @@ class GroupTensors:
 
     @property
     def metadata(self) -> pd.DataFrame:
-        """A row for each block: ``subject``, ``condition``, ``nave`` and your own columns."""
+        """A row for each block: ``subject``, ``condition``, ``nave`` and your own columns.
+
+        `compute_tensors` adds ``n_usable_frames``, ``n_interpolated_channels`` and ``n_masked_channels``,
+        with ``_computed`` at the end if you have a column of that name.
+        """
         return self._labels.metadata
 
     @metadata.setter

@@ -19,6 +19,7 @@ from .channels import bare_info
 from .measure import Measure
 
 MODES = "channel", "frequency", "time"
+COUNTS = FRAMES, INTERPOLATED, MASKED = "n_usable_frames", "n_interpolated_channels", "n_masked_channels"
 _MNE_CYCLES = 7
 
 
@@ -93,6 +94,14 @@ class Labels:
                 f"pass a participants table as metadata.{suggestion(name, self.metadata.columns)}"
             )
         return self.metadata[name].reset_index(drop=True)
+
+    def set_counts(self, name: str, counts: Sequence[int]) -> None:
+        """Add one of the `COUNTS` to the metadata. A user's column of that name stays as it is."""
+        self.metadata[f"{name}_computed" if name in self.metadata else name] = counts
+
+    def name_of_counts(self, name: str) -> str:
+        """Return the name that `set_counts` gave a column."""
+        return f"{name}_computed" if f"{name}_computed" in self.metadata else name
 
     def select(self, key: Any) -> Array:
         """Return the positions that a query, a subject, a condition or a NumPy index selects."""
@@ -229,7 +238,9 @@ class Labels:
     def read(cls, file: h5py.Group) -> "Labels":
         """Read what `write` stored."""
         annotations = [[tuple(one) for one in own] for own in read_json(file, "annotations")]
-        measure = Measure(**read_json(file, "transform"))
+        fields = read_json(file, "transform")
+        # The induced power of format 1 lacks the share that its average took along.
+        measure = Measure(**{"has_hidden_bias": fields.get("activity") == "induced"} | fields)
         if measure.baseline is not None and measure.baseline_mode is None:  # Format 1 knew only the ratio.
             measure = replace(measure, baseline_mode="ratio")
         labels = cls(read_frame(file, "metadata"), annotations, measure=measure)

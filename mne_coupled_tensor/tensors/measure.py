@@ -31,6 +31,9 @@ class Measure:
     is_contrast: bool = False  # Whether each block is a difference between such blocks, in no unit.
     is_spectrum: bool = False  # Whether time was averaged into one row.
     bads: str | None = None
+    equalize: str | None = None
+    debias: bool = False  # Whether evoked power has lost its noise floor, or ITC is phase consistency.
+    has_hidden_bias: bool = False  # Whether the values came with a bias that the other fields do not show.
     n_cycles: list[float] | None = None
     pad: str | None = None
     wavelet: str | None = None
@@ -58,12 +61,20 @@ class Measure:
             return "channel", "time", "weights"
         if self.baseline_mode not in (None, "ratio"):
             return "time", "weights"
-        return ("weights",) if self.is_contrast else ()
+        return ("weights",) if self.is_contrast or self.debias else ()
 
     @property
     def grows_with_noise(self) -> bool:
-        """Whether fewer trials raise the values, by leaving more noise in an average."""
-        return self.output == "itc" or (self.activity == "evoked" and not self.is_waveform)
+        """Whether the expected values depend on how many trials, or continuous frames, a block rests on.
+
+        Fewer trials leave more noise in an average, and noise moves the mean of a root or of a quotient.
+        """
+        if self.continuous:  # A baseline may hold more or fewer frames, and the edges.
+            return self.has_hidden_bias or self.baseline_mode is not None
+        if self.has_hidden_bias or self.output == "amplitude" or self.baseline_mode not in (None, "mean"):
+            return True
+        has_floor = self.output == "itc" or (self.activity == "evoked" and not self.is_waveform)
+        return has_floor and not self.debias
 
     def unit(self, channel_types: list[str]) -> tuple[str, float] | None:
         """Return the customary unit, and the factor that takes the values to it, if they have one."""
@@ -72,7 +83,7 @@ class Measure:
         if self.baseline_mode in _RELATIVE_UNITS:
             return _RELATIVE_UNITS[self.baseline_mode], 1.0
         if self.output == "itc":
-            return "ITC", 1.0
+            return "PPC" if self.debias else "ITC", 1.0
         is_known = self.output is not None and self.method != "precomputed"
         if not is_known or len(channel_types) != 1 or channel_types[0] not in _SIGNAL_UNITS:
             return None
@@ -82,7 +93,11 @@ class Measure:
         return (f"{unit}²/Hz", factor**2) if self.output == "power" else (f"{unit}/√Hz", factor)
 
     def __str__(self) -> str:
-        words = ["waveform"] if self.is_waveform else [self.method, self.activity, self.output]
+        words: list[str | None] = (
+            ["waveform"] if self.is_waveform else [self.method, self.activity, self.output]
+        )
+        if self.debias:
+            words[1:] = ["pairwise phase consistency" if self.output == "itc" else "debiased evoked power"]
         text = " ".join(word for word in words if word)
         if self.is_contrast:
             text = f"differences in {text}"

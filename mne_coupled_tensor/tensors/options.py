@@ -21,6 +21,8 @@ class Options:
     method: str
     output: str
     activity: str
+    equalize: str | None
+    debias: bool
     picks: Picks
     exclude: list[str]
     tmin: float | None
@@ -69,6 +71,21 @@ class Options:
             )
         if self.baseline is not None and np.array(self.baseline, object).shape != (2,):
             raise ValueError(f"baseline must be (start, stop) in seconds, but it is {self.baseline!r}.")
+        check_option("debias", self.debias, (False, True))
+        if self.debias:
+            self._check_debias()
+
+    def _check_debias(self) -> None:
+        if (self.output, self.activity) not in (("power", "evoked"), ("itc", "total")):
+            raise ValueError(
+                "debias=True is for output='itc', and for output='power' with activity='evoked'. Other power "
+                "and waveforms have no bias; for amplitude, use equalize."
+            )
+        if self.rescaling not in (None, "mean"):
+            raise ValueError(
+                f"baseline_mode={self.rescaling!r} divides by the baseline, which debias=True brings near "
+                "zero. Use baseline_mode='mean', or equalize in place of debias."
+            )
 
     def _check_waveform(self) -> None:
         if self.activity == "induced":

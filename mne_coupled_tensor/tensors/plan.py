@@ -30,6 +30,7 @@ class Header:
     condition: str
     kind: str  # "Epochs", "Evoked", "Raw", "TFR" or "RawTFR"
     nave: int
+    has_trials: bool
     sensors: Sensors
     sfreq: float
     span: tuple[float, float]
@@ -38,6 +39,7 @@ class Header:
     # Of a TFR: the baseline that it already has, and whether that left negative values.
     baseline: tuple[float | None, float | None] | None
     has_negatives: bool
+    is_evoked_power: bool  # Of a TFR: whether MNE computed it from an Evoked.
     traits: Traits
 
 
@@ -195,6 +197,11 @@ def _check_kinds(headers: Sequence[Header], options: Options) -> None:
         ):
             remedy = "Use activity='evoked', which averages the Epochs." if averaged else "Pass one kind."
             raise ValueError(f"{header.name} is {header.kind}, but {first.name} is {first.kind}. {remedy}")
+        if options.debias and not (header.has_trials and header.nave > 1):
+            raise ValueError(
+                f"{header.name}: debias=True estimates the noise from two or more single trials, which this "
+                "lacks. Pass Epochs with more trials, or leave debias out."
+            )
         needs_trials = options.output == "itc" or options.activity == "induced"
         is_coherence = header.kind == "TFR" and options.output == "itc"  # Its nave may be unknown.
         if needs_trials and not is_coherence and (header.kind not in ("Epochs", "TFR") or header.nave < 2):

@@ -12,7 +12,7 @@ from mne.time_frequency import BaseTFR
 
 from ..io.participants import POOLED
 from ..recordings.events import as_number, trigger_of
-from ..recordings.kinds import Recording, blaming, block_name, count_trials, is_continuous
+from ..recordings.kinds import Recording, SingleTrials, blaming, block_name, count_trials, is_continuous
 from ..recordings.pooling import Traits
 from ..recordings.request import Request
 from ..recordings.sources import Source
@@ -90,6 +90,7 @@ def _header(
         condition=condition,
         kind=kind,
         nave=count_trials(recording),
+        has_trials=isinstance(recording, SingleTrials),
         sensors=sensors,
         sfreq=float(sfreq),
         span=(float(times[0]), float(times[-1])),
@@ -97,6 +98,7 @@ def _header(
         freqs=recording.freqs if is_tfr else None,
         baseline=recording.baseline if is_tfr else None,
         has_negatives=is_tfr and np.isrealobj(recording.data) and bool((recording.data < 0).any()),
+        is_evoked_power=is_tfr and "Power Estimates from Evoked" in repr(recording),
         traits=Traits.of(recording, sensors.rows),
     )
 

@@ -1,6 +1,7 @@
 import warnings
 from contextlib import nullcontext
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ def planted(weights, table, **measure):
     fitted = model._fitted
     fitted.labels.measure = replace(fitted.labels.measure, **measure)
     fitted.shared_by = lambda blocks: list(range(weights.shape[1]))
+    fitted.ties = SimpleNamespace(modes_of=lambda component, blocks: [0, 1, 2])
     fitted.weight_matrix = lambda: pd.DataFrame(weights)
     return model
 

@@ -28,7 +28,8 @@ def assert_close(ours, theirs, tolerance=1e-5):
 def test_morlet_power_is_mnes_over_the_sampling_rate(activity, decim, n_trials):
     values = noise(n_trials, 15, 400)
     mean = values.mean(0, keepdims=True)
-    signals = {"total": values, "evoked": mean, "induced": values - mean}[activity]
+    induced = (values - mean) * np.sqrt(n_trials / (n_trials - 1))
+    signals = {"total": values, "evoked": mean, "induced": induced}[activity]
     theirs = tfr_array_morlet(signals, 256, FREQS, FREQS / 2, decim=decim, output="avg_power") / 256
     options = {"n_cycles": FREQS / 2, "decim": decim, "activity": activity}
     assert_close(block_of(make_epochs(values, sfreq=256), FREQS, **options), theirs)

@@ -14,7 +14,7 @@ from ...utils.checks import listing
 from ...utils.log import warn
 from ...utils.types import Array
 from ..design import choose_levels, chosen_blocks, complete_subjects, is_paired, mean_coefficients, spelled
-from ..nuisance import interaction, warn_of_trial_counts
+from ..nuisance import interaction, warn_of_nuisances
 from .regression import basis_of, residuals
 
 Levels = Sequence[Any] | Mapping[str, Sequence[Any]] | None
@@ -110,7 +110,11 @@ def make_design(
     values, subjects = values.loc[units.index], sorted(set(units["subject"]))
     groups = _by_subject(values[between[0].name], units["subject"]) if between else None
     _check_sizes(subjects, groups, names)
-    warn_of_trial_counts(labels, values if len(terms) == 1 else interaction(values))
+    # Roots and unit norms turn skewed noise into bias. A waveform's is symmetric, and spectra are taken over
+    # equally long stretches.
+    is_linear = labels.measure.is_waveform or labels.continuous
+    tested = values if len(terms) == 1 else interaction(values)
+    warn_of_nuisances(labels, tested, is_linear=is_linear, adjusted=set(adjusted) - {"nave"})
 
     means = _unit_means(labels, units, groups, subjects)
     contrasts: Array = np.ones((1, 1))
