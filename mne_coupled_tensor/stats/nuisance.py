@@ -47,7 +47,7 @@ def warn_of_nuisances(
 def _cause_and_remedy(measure: Measure) -> str:
     cause = "This measure depends on that number"
     if not measure.grows_with_noise:
-        cause = "Less data is noisier, and this test is not linear in the values"
+        cause = "Less data is noisier, and what is tested is not linear in the values"
     remedy = (
         "Pass equalize=True to compute_tensors, or equalize='all' if the numbers differ between subjects. "
         "Averages must be equalised before they are made."

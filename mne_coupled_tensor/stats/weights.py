@@ -31,11 +31,18 @@ def testable_weights(fitted: Fitted, blocks: Sequence[int] | Array) -> pd.DataFr
 
 
 def is_linear(fitted: Fitted, weights: pd.DataFrame, transform: str | None) -> bool:
-    """Tell whether testable weights are linear in the blocks. An individual column's norm is not."""
-    needed = {mode for mode in range(fitted.order) if not fitted.is_ongoing(mode)}
-    needed -= set(fitted.labels.measure.idle_modes)
+    """Tell whether testable weights are linear in the blocks.
+
+    They are not once some stop at zero, or if a block has columns of its own, which fit its noise.
+    """
     blocks = weights.index.tolist()
-    return transform is None and all(needed <= set(fitted.ties.modes_of(k, blocks)) for k in weights.columns)
+    is_clipped = not fitted.constraints.signed_weights and (weights == 0).any(axis=None)
+    if transform is not None or is_clipped:
+        return False
+    modes = set(range(fitted.order)) - set(fitted.labels.measure.idle_modes)
+    needed = {mode for mode in modes if not fitted.is_ongoing(mode)}
+    has_individual = any(len(fitted.weights[block]) > weights.shape[1] for block in blocks)
+    return not has_individual and all(needed <= set(fitted.ties.modes_of(k, blocks)) for k in weights)
 
 
 def unit_means(coefficients: pd.DataFrame, weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:

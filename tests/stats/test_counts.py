@@ -28,9 +28,9 @@ def study(recordings, table=PEOPLE, **options):
     return mct.compute_tensors(dict(zip(table["subject"], recordings)), [10, 20], metadata=table, **options)
 
 
-def check_tests(tensors, message, warning, *, transform=None, n_common=None):
+def check_tests(tensors, message, warning, *, transform=None, n_components=1, n_common=None):
     """Check that just the named tests warn."""
-    model = mct.CoupledNCPD(1, n_common, n_init=1, tol=1e-3, rng=0).fit(tensors)
+    model = mct.CoupledNCPD(n_components, n_common, n_init=1, tol=1e-3, rng=0).fit(tensors)
     tests = {
         "weights": [
             lambda test=test: test(model, "group", transform=transform)
@@ -49,6 +49,8 @@ def check_tests(tensors, message, warning, *, transform=None, n_common=None):
     [
         ({}, {}, {"effect"}),
         ({}, {"transform": "log"}, {"weights", "effect"}),
+        ({}, {"n_components": 2, "n_common": 1}, {"weights", "effect"}),
+        ({}, {"n_components": 8}, {"weights", "effect"}),
         ({"output": "amplitude"}, {}, {"weights", "effect"}),
         ({"output": "itc", "debias": True}, {}, {"effect"}),
         ({"output": "itc", "equalize": "all", "rng": 0}, {"transform": "rank"}, set()),
