@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import mne
@@ -11,7 +12,7 @@ import pandas as pd
 
 from ..utils.types import Array
 from .breaks import is_break
-from .request import Term
+from .request import Request, Term
 
 # A plain number, BrainVision's "S  1", EGI's "DIN1", BioSig's "condition 1" and ERPLAB's "B1,2(11)".
 _TRIGGER = re.compile(
@@ -34,6 +35,12 @@ def as_number(term: Term) -> int | None:
     if isinstance(term, str) and re.fullmatch(r"-?\d+", term, re.ASCII):
         return int(term)
     return term if isinstance(term, int) else None
+
+
+def numbers_in(request: Request) -> set[int]:
+    """Return the codes that the conditions ask for."""
+    terms = (term for selector in (request.conditions or {}).values() for term in selector or ())
+    return {number for term in terms if (number := as_number(term)) is not None}
 
 
 def has_tags(name: str, term: str) -> bool:
@@ -85,24 +92,29 @@ class Events:
         return self._answering(str(term))
 
     def _answering(self, query: str) -> Array:
-        found = np.zeros(len(self.places), bool)
         if self.metadata is not None:
-            try:
-                found[self.metadata.reset_index().query(query, engine="python").index] = True
-            except Exception:  # It is no query of this table, but may be a name that others have.
-                return found
-        return found
+            with suppress(Exception):  # It is no query of this table, but may be a name that others have.
+                # DataFrame.query would take a column of 0 and 1 for row numbers.
+                answers = self.metadata.reset_index().eval(query, engine="python").fillna(False)
+                if answers.ndim == 1 and set(answers) <= {0, 1}:
+                    return np.asarray(answers, bool)
+        return np.zeros(len(self.places), bool)
 
 
-def annotated_events(raw: mne.io.BaseRaw) -> Events:
-    """Return the annotations that are no breaks."""
+def annotated_events(raw: mne.io.BaseRaw, asked: Collection[int] = ()) -> Events:
+    """Return the annotations that are no breaks, with the kind of codes that fits the numbers asked for."""
     own = raw.annotations
     breaks = set(filter(is_break, set(own.description)))
     rows = [n for n, name in enumerate(own.description) if name not in breaks]
     names = [str(own.description[n]) for n in rows]
     extras = [dict(own.extras[n]) for n in rows]
+    spelled = list(map(trigger_of, names))
     values = (trigger_of(str(extra.get("value", ""))) for extra in extras)
-    codes = [trigger_of(name) if value is None else value for name, value in zip(names, values)]
+    codes = [trigger if value is None else value for trigger, value in zip(spelled, values)]
+    # Unless it is given an event_id, MNE-BIDS fills the column of values by counting each file's names.
+    as_triggers, as_values = set(asked) & set(spelled), set(asked) & set(codes)
+    if as_triggers and len(as_triggers) >= len(as_values):
+        codes = spelled
     samples = np.round((own.onset[rows] - raw.first_time) * raw.info["sfreq"])
     return Events.of(samples, names, codes, pd.DataFrame(extras) if any(extras) else None)
 

@@ -155,12 +155,18 @@ def _set_positions(recording: Recording, electrodes: File) -> None:
 
 def _set_events(raw: mne.io.BaseRaw, rows: list[Row], with_columns: bool) -> None:
     """Replace the file's events by those of the table, and keep its breaks."""
+    for cell in (row[key] for row in rows for key in ("onset", "duration") if key in row):
+        if isinstance(_typed(cell), str):
+            raise ValueError(
+                f"Its events.tsv has {cell!r} for an onset or a duration. Write seconds with a decimal "
+                "point, or n/a."
+            )
     rows = [row for row in rows if np.isfinite(float(row.get("onset", "nan")))]
     if not rows:
         return
     breaks = relative_annotations(raw, only=is_break)
     known = {(name, round(onset, 2)) for name, onset in zip(breaks.description, breaks.onset)}
-    named = [(row, name) for row, name in zip(rows, _event_names(rows)) if name]
+    named = list(zip(rows, _event_names(rows)))
     named = [(row, name) for row, name in named if (name, round(float(row["onset"]), 2)) not in known]
     events = mne.Annotations(
         [float(row["onset"]) for row, _ in named],
@@ -172,19 +178,21 @@ def _set_events(raw: mne.io.BaseRaw, rows: list[Row], with_columns: bool) -> Non
     raw.set_annotations(events + breaks if len(breaks) else events)
 
 
-def _event_names(rows: list[Row]) -> list[str | None]:
+def _event_names(rows: list[Row]) -> list[str]:
     """Name events as MNE-BIDS does: by trial type if any has one, with the value if the type has several."""
     types = [row.get("trial_type") or row.get("stim_type") for row in rows]
     values = defaultdict(set)
     for kind, row in zip(types, rows):
         values[kind].add(row.get("value"))
-    names: list[str | None] = []
+    names = []
     for kind, row in zip(types, rows):
         value = row.get("value", "na")
         if is_join(value) or set(values) == {None}:
             names.append(row.get("value", "n/a"))
+        elif kind is None:  # MNE-BIDS drops these, but a code or a query may ask for them.
+            names.append(value if is_break(value) else f"untyped/{value}")
         else:
-            names.append(f"{kind}/{value}" if kind and len(values[kind]) > 1 else kind)
+            names.append(f"{kind}/{value}" if len(values[kind]) > 1 else kind)
     return names
 
 

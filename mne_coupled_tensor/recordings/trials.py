@@ -12,11 +12,11 @@ from ..utils.log import warn
 from ..utils.types import Array
 from .breaks import good_spans, is_break, is_join
 from .eeglab import trials_of
-from .events import Events, annotated_events, as_number, trigger_of, triggered_events
+from .events import Events, annotated_events, numbers_in, trigger_of, triggered_events
 from .kinds import SingleTrials
 from .request import Request, Term
 
-_BOOKKEEPING = re.compile(r"SyncStatus/|Time 0/|Comment/|Recording (starts|ends)")
+_BOOKKEEPING = re.compile(r"SyncStatus/|Time 0/|Comment/|untyped/|Recording (starts|ends)")
 
 
 class Trials:
@@ -30,7 +30,8 @@ class Trials:
     def events(self) -> list[Events]:
         """The lists to search, in turn: triggers count where the annotations have nothing that matches."""
         if self.is_raw:
-            return [annotated_events(self.recording), triggered_events(self.recording)]
+            asked = numbers_in(self.request)
+            return [annotated_events(self.recording, asked), triggered_events(self.recording)]
         return [_events_of_epochs(self.recording, self.request)]
 
     def counts(self) -> Counter[str]:
@@ -157,7 +158,7 @@ def _events_of_epochs(epochs: SingleTrials, request: Request) -> Events:
 def _numbers_are_triggers(codes: dict[str, int], request: Request, codes_are_invented: bool) -> bool:
     """Decide whether a number in conditions means the event of that name, or that of MNE's ``event_id``."""
     terms = [term for selector in (request.conditions or {}).values() for term in selector or ()]
-    asked = {number for term in terms if (number := as_number(term)) is not None}
+    asked = numbers_in(request)
     triggers = {name: trigger for name in codes if (trigger := trigger_of(name)) is not None}
     as_triggers, as_codes = asked & set(triggers.values()), asked & set(codes.values())
     if codes_are_invented or not as_triggers:

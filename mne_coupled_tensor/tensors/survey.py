@@ -11,6 +11,7 @@ import numpy as np
 from mne.time_frequency import BaseTFR
 
 from ..io.participants import POOLED
+from ..recordings.breaks import is_break
 from ..recordings.events import as_number, trigger_of
 from ..recordings.kinds import Recording, SingleTrials, blaming, block_name, count_trials, is_continuous
 from ..recordings.pooling import Traits
@@ -133,6 +134,8 @@ def check_selection(surveys: Sequence[Survey[T]], request: Request, labels: Sequ
             message += f"{listing(offered, 20) or 'no events'}."
             if any(one.is_continuous for one in surveys):
                 message += " To select events in continuous recordings, cut them with the option epoch."
+            elif breaks := [term for term in unused if isinstance(term, str) and is_break(term)]:
+                message += f" {breaks[0]!r} would mark a break. Rename such events with annotations.rename."
             elif name not in offered:
                 message += suggestion(unused[0] if unused else name, offered)
             raise ValueError(message)

@@ -195,3 +195,21 @@ def test_electrodes_are_placed_as_mne_bids_places_them(tmp_path, system):
     ours, theirs = tensors_of(tmp_path).info, mne_bids.read_raw_bids(path, verbose="error").info
     np.testing.assert_allclose(*([ch["loc"][:3] for ch in info["chs"]] for info in (ours, theirs)), atol=1e-6)
     assert not mct.inspect_study(tmp_path)["caveats"][0]
+
+
+@pytest.mark.parametrize("prefix", ["", "Stimulus/S  "])
+def test_a_trigger_in_the_name_beats_the_value_that_mne_bids_made_up(tmp_path, prefix):
+    write_bids(with_events(make_raw(), [prefix + code for code in "2223222232"]), tmp_path)
+    assert counts(tmp_path, epoch=EPOCH, conditions={"std": 2}) == [8]
+    assert counts(tmp_path, epoch=EPOCH, conditions={"std": 2, "dev": 3}) == [8, 2]
+
+
+def test_an_event_without_a_trial_type_is_selected_by_its_value_but_not_pooled(tmp_path):
+    put(make_raw(), tmp_path, "sub-01_task-x_eeg.fif")
+    rows = "onset\ttrial_type\tvalue\n2\t1\t11\n4\t1\t11\n6\tn/a\t11\n8\tn/a\t9\n"
+    (tmp_path / "task-x_events.tsv").write_text(rows)
+    assert counts(tmp_path, epoch=EPOCH, conditions={"a": 11, "b": 9}) == [3, 1]
+    assert counts(tmp_path, epoch=EPOCH) == [2]
+    (tmp_path / "task-x_events.tsv").write_text(rows.replace("4", "4,5"))
+    with pytest.raises(ValueError, match=r"sub-01: Its events\.tsv has '4,5' for an onset"):
+        counts(tmp_path, epoch=EPOCH)

@@ -210,3 +210,18 @@ def test_several_averages_of_one_condition_give_that_of_their_trials():
     assert_same(
         tensors_of({"a": epochs.average(by_event_type=True)}, **options), tensors_of([epochs], **options)
     )
+
+
+@pytest.mark.parametrize("column", [[1, 0, 0, 1, 1], [1.0, np.nan, 0, 1, 1], [True, None, False, True, True]])
+def test_a_column_of_yes_and_no_selects_its_trials(column):
+    epochs = named_epochs(["x"] * 5, metadata=pd.DataFrame({"correct": column, "block": [0, 1, 2, 3, 4]}))
+    assert_same(tensors_of([epochs], conditions="correct"), tensors_of([epochs[[0, 3, 4]]]))
+    with pytest.raises(ValueError, match="No subject has data for the condition 'block'"):
+        tensors_of([epochs], conditions="block")
+
+
+def test_an_event_that_is_named_like_a_break_is_explained():
+    with pytest.raises(ValueError, match=r"'bad_news' would mark a break\. Rename"):
+        tensors_of(
+            [with_events(make_raw(), ["bad_news", "good_news"] * 5)], epoch=EPOCH, conditions="bad_news"
+        )
