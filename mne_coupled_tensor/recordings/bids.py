@@ -38,7 +38,7 @@ def files_under(root: Path, subject: object = None) -> list[File]:
     folders = [folder for subject in subjects for folder in (subject, *sorted(subject.glob("ses-*")))]
     folders += [folder / datatype for folder in folders for datatype in DATATYPES]
     paths = [path for folder in folders for path in sorted(folder.glob("sub-*"))]
-    paths = [path for path in paths if Path(path.name.lower().removesuffix(".gz")).suffix in FORMATS]
+    paths = [path for path in paths if File(path).format in FORMATS]
     files = [
         file
         for file in recordings_among(paths)
@@ -143,8 +143,29 @@ def in_one_version(files: Sequence[File], request: Request) -> list[File]:
             continue
         say: Callable[[str], None] = logger.info if clean == ["proc-clean"] else warn  # The pipeline's last.
         say(f"{found} Reading {clean[0]}. {remedy}")
-        files = [file for file in files if file.entities.get("task") != task or _version(file) == clean[0]]
+        others = [file for file in files if file.entities.get("task") == task and _version(file) != clean[0]]
+        files = [file for file in files if file not in others]
+        _name_unmatched(others, files, clean[0])
     return list(files)
+
+
+def _name_unmatched(others: Sequence[File], kept: Sequence[File], version: str) -> None:
+    """Warn of the sessions and runs that are lost with their version. A lost subject is named later."""
+
+    def recording(file: File, run: bool) -> str:
+        return _VERSION.sub("", file.without(run=run).stem)
+
+    covered, subjects = {recording(file, False) for file in kept}, {file.entities.get("sub") for file in kept}
+    wholes = {recording(file, True) for file in kept}
+    lost = [
+        recording(file, False)
+        for file in others
+        if file.entities.get("sub") in subjects
+        and recording(file, False) not in covered | wholes
+        and recording(file, True) not in covered
+    ]
+    if lost:
+        warn(f"Leaving out {listing(dict.fromkeys(lost))}, of which there is no {version} version.")
 
 
 def _version(file: File) -> str:

@@ -1,12 +1,15 @@
 """A study's files: finding them, and counting each recording once."""
 
+import gzip
 import os
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
-from glob import glob
+from glob import escape, glob
+from itertools import permutations
 from pathlib import Path
 
 import mne
@@ -23,7 +26,7 @@ RUN = re.compile(r"(?:^|[-_ ])run[-_]?(\d+)(?=[-_ .]|$)", re.IGNORECASE)
 
 _ENDING = re.compile(r"([-_](epo|ave|raw|raw_sss|raw_tsss|tfr|eeg|meg|ieeg))*(\.\w+)?(\.gz)?$", re.IGNORECASE)
 _SPLIT = re.compile(r"_split-(\d+)")
-_CONTINUATION = re.compile(r"(.+)-(\d+)(\.fif(?:\.gz)?)")
+_CONTINUATION = re.compile(r"(.+)-(\d+)(\.fif(?:\.gz)?|\.gz)")  # MNE continues a.fif.gz in a.fif-1.gz.
 _HEADERS = {
     ".fdt": ".set",
     ".vmrk": ".vhdr",
@@ -67,6 +70,16 @@ class File:
         return folder.parent if in_datatype or (folder.parent / "dataset_description.json").exists() else None
 
     @property
+    def format(self) -> str:
+        """Its extension, compressed or not."""
+        return Path(self.path.name.lower().removesuffix(".gz")).suffix
+
+    @property
+    def base(self) -> Path:
+        """Its path without the extension."""
+        return self.path.with_name(Path(self.path.name.removesuffix(".gz")).stem)
+
+    @property
     def position(self) -> tuple[int, ...]:
         """Its run and its split, for sorting."""
         return tuple(int(found[1]) if (found := part.search(self.stem)) else 0 for part in (RUN, _SPLIT))
@@ -86,7 +99,9 @@ def absolute(path: FilePath) -> Path:
 def expand(pattern: FilePath) -> list[Path]:
     """Return the files that a pattern with wildcards matches, or else the path as it is."""
     path = Path(pattern).expanduser()
-    names = [] if os.path.lexists(path) else sorted(glob(str(path), recursive=True))  # noqa: PTH207
+    folder = next(filter(os.path.isdir, path.parents), Path())  # Its name may have brackets.
+    escaped = Path(escape(str(folder)), *path.parts[len(folder.parts) :])
+    names = [] if os.path.lexists(path) else sorted(glob(str(escaped), recursive=True))  # noqa: PTH207
     if not names and "*" in str(pattern):
         raise FileNotFoundError(f"No file matches {pattern}. Check the path.")
     return [absolute(name) for name in names or [str(path)]]
@@ -112,29 +127,30 @@ def _header(path: Path) -> Path:
 
 def _continues(path: Path, listed: set[Path]) -> bool:
     """Tell whether MNE will read this part of a split FIF file along with an earlier one."""
-    if ".fif" not in path.suffixes:
+    if ".fif" not in path.name:
         return False
     if found := _CONTINUATION.fullmatch(path.name):
         earlier = "" if int(found[2]) == 1 else f"-{int(found[2]) - 1}"
         previous = path.with_name(found[1] + earlier + found[3])
+        is_part = previous.is_file() and _refers_to(previous, path)
     elif (found := _SPLIT.search(path.name)) and int(found[1]) > 1:
         previous = path.with_name(_SPLIT.sub(f"_split-{int(found[1]) - 1:0{len(found[1])}}", path.name))
-        if previous not in listed:
-            warn(
-                f"{path.name} is a later part of a split file, and the part before it is not among the files."
-            )
+        is_part = previous not in listed or _refers_to(previous, path)
     else:
         return False
-    return previous in listed and _refers_to(previous, path)
+    if is_part and previous not in listed:
+        warn(f"{path.name} is a later part of a split file, and the part before it is not among the files.")
+    return is_part and previous in listed
 
 
 def _refers_to(previous: Path, path: Path) -> bool:
     if not previous.is_file():
         return True  # Reading it will say what is wrong.
-    with previous.open("rb") as file:
-        file.seek(max(previous.stat().st_size - 2**16, 0))
-        if path.name.encode() in file.read():
-            return True
+    with gzip.open(previous) if previous.suffix == ".gz" else previous.open("rb") as file:
+        with suppress(OSError, EOFError):
+            file.seek(max(file.seek(0, os.SEEK_END) - 2**16, 0))
+            if path.name.encode() in file.read():
+                return True
     try:
         parts = mne.io.read_raw_fif(previous, allow_maxshield="yes", verbose="error").filenames
     except Exception:  # It is not Raw, or cannot be read. Its own source will say so.
@@ -142,15 +158,27 @@ def _refers_to(previous: Path, path: Path) -> bool:
     return path.resolve() in {Path(part).resolve() for part in parts}
 
 
+def warn_of_doubles(runs: Sequence[File]) -> None:
+    """Warn where the names of files that are to be joined suggest that one repeats another."""
+    for first, second in permutations(runs, 2):
+        is_twin = first.base == second.base and first.path < second.path
+        is_whole = first.path == second.without(run=True).path and second.position[0] == 1
+        if is_twin or is_whole:
+            warn(
+                f"Joining {first.path.name} and {second.path.name} as runs. If one repeats the other, its "
+                "trials count twice: leave it out."
+            )
+
+
 def in_one_format(files: Sequence[File]) -> list[File]:
     """Keep one of the files in a BIDS folder that differ in format alone."""
     alike = defaultdict(list)
     for file in files:
-        has_rivals = file.root is not None and file.entities["extension"] in FORMATS
-        alike[file.path.with_suffix("") if has_rivals else file.path].append(file)
+        has_rivals = file.root is not None and file.format in FORMATS
+        alike[file.base if has_rivals else file.path].append(file)
     doubles = [own for own in alike.values() if len(own) > 1]
     for own in doubles:
-        own.sort(key=lambda file: FORMATS.index(file.entities["extension"]))
+        own.sort(key=lambda file: FORMATS.index(file.format))
     if doubles:
         warn(
             f"Reading {listing((own[0].path.name for own in doubles), 3)}, and not the same in another "

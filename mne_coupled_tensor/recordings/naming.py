@@ -32,16 +32,27 @@ def _folders_are_subjects(files: Sequence[File]) -> bool:
     return len(stems) == 1 or (in_folders and len(folders) > 1)
 
 
+def _folders_start_names(files: Sequence[File]) -> bool:
+    """Tell whether files are laid out as ``P1/P1_pre`` and ``P1/P1_post``, where only the folder is numbered."""
+    folders = [file.path.parent.name for file in files]
+    return 1 < len(set(folders)) < len(files) and all(
+        re.search(r"\d", folder)
+        and re.fullmatch(rf"{re.escape(folder)}[-_ .]\D+", file.without(run=True).stem)
+        for file, folder in zip(files, folders)
+    )
+
+
 def _subjects(files: Sequence[File], known: Collection[str]) -> list[str]:
     """Take the ``sub-`` label, else a known id that starts the name, else the name or the folder."""
     keys, n_alike, subjects = set(map(id_key, known)), Counter(file.stem for file in files), []
+    by_folder = _folders_start_names(files)
     for file in files:
         candidates = subject_candidates(file)
         if label := re.search(r"(?<![a-zA-Z0-9])sub-[a-zA-Z0-9]+", file.stem):
             subjects.append(label[0])
         elif listed := next((name for name in candidates if id_key(name) in keys), None):
             subjects.append(listed)
-        elif n_alike[file.stem] > 1 and _folders_are_subjects(files):
+        elif by_folder or (n_alike[file.stem] > 1 and _folders_are_subjects(files)):
             subjects.append(candidates[-1])
         else:
             subjects.append(file.without(run=True).stem)

@@ -16,7 +16,7 @@ from ..utils.log import keeping_caveats, logger, warn
 from ..utils.types import FilePath
 from .bids import ENTITIES, NO_PEOPLE, files_under, in_one_version, of_one_kind, with_entities
 from .cohorts import cohort_sources
-from .files import RUN, File, absolute, expand, in_one_format, is_folder, recordings_among
+from .files import RUN, File, absolute, expand, in_one_format, is_folder, recordings_among, warn_of_doubles
 from .kinds import Average, Recording, blaming, block_name
 from .naming import name_by_entities, name_files, subject_candidates
 from .request import Conditions, Entities, Request, Selector
@@ -103,9 +103,10 @@ def _inherited_table(sources: Sequence[Source], subjects: Sequence[str]) -> pd.D
 def _warn_of_shared_files(sources: Sequence[Source]) -> None:
     owners = defaultdict(set)
     for source in sources:
-        for run in source.runs:
-            if isinstance(run, Path):
-                owners[run].add(source.subject)
+        paths = [run for run in source.runs if isinstance(run, Path)]
+        warn_of_doubles(list(map(File, paths)))
+        for path in paths:
+            owners[path].add(source.subject)
     for path, subjects in owners.items():
         if len(subjects) > 1:
             warn(

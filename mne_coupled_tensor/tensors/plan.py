@@ -219,6 +219,8 @@ def common_span(headers: Sequence[Header], continuous: bool) -> tuple[tuple[floa
     shortest = min(headers, key=lambda header: header.span[1] - header.span[0])
     latest, earliest = max(headers, key=lambda h: h.span[0]), min(headers, key=lambda h: h.span[1])
     start, end = latest.span[0], earliest.span[1]
+    if shortest.span[0] == shortest.span[1]:
+        raise ValueError(f"{shortest.name} has a single sample. Leave it out, or name the other conditions.")
     if start >= end:
         raise ValueError(
             f"{latest.name} starts at {start:g} s and {earliest.name} ends at {end:g} s, so they have no "

@@ -213,3 +213,21 @@ def test_an_event_without_a_trial_type_is_selected_by_its_value_but_not_pooled(t
     (tmp_path / "task-x_events.tsv").write_text(rows.replace("4", "4,5"))
     with pytest.raises(ValueError, match=r"sub-01: Its events\.tsv has '4,5' for an onset"):
         counts(tmp_path, epoch=EPOCH)
+
+
+def test_a_session_or_run_without_a_clean_version_is_named(tmp_path):
+    for name in "ses-1_task-x_run-1", "ses-1_task-x_run-2", "ses-2_task-x_run-1", "ses-3_task-x_run-1":
+        put(make_epochs(), tmp_path, f"sub-01_{name}_epo.fif")
+    for name in "ses-1_task-x_run-1", "ses-3_task-x":
+        put(make_epochs()[:4], tmp_path, f"sub-01_{name}_proc-clean_epo.fif")
+    with pytest.warns(
+        RuntimeWarning, match=r"out sub-01_ses-1_task-x_run-2, sub-01_ses-2_task-x_run-1, of which"
+    ):
+        assert counts(tmp_path) == [4, 4]
+
+
+def test_a_compressed_copy_is_another_format(tmp_path):
+    for ending in "fif.gz", "vhdr":
+        put(with_events(make_raw()), tmp_path, f"sub-01_task-x_eeg.{ending}")
+    with pytest.warns(RuntimeWarning, match="not the same in another format"):
+        assert counts(tmp_path, epoch=EPOCH) == [10]

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 import mne_coupled_tensor as mct
-from tests.helpers import block_of, make_epochs, make_raw
+from tests.helpers import block_of, make_epochs, make_raw, noise
+from tests.writers import counts, save
 
 
 @pytest.mark.parametrize("name", ["a_raw.fif", "a.fif.gz", "a.edf", "a.vhdr", "a.set"])
@@ -96,3 +97,31 @@ def test_a_truncated_recording_does_not_pass_unnoticed(tmp_path):
     path.write_bytes(path.read_bytes()[:40000])
     with pytest.warns(RuntimeWarning, match="does not match the file size"):
         mct.compute_tensors(bids.root, [10])
+
+
+def test_a_numbered_folder_that_starts_its_files_names_is_the_subject(tmp_path):
+    for name in "P1/P1_pre", "P1/P1_post", "P2/P2_pre", "day1/day1_s1", "day1/day1_s2", "day2/day2_s1":
+        save(make_epochs(), tmp_path / "study [new]" / f"{name}-epo.fif")
+    table = mct.inspect_study(str(tmp_path / "study [new]/P[12]/*.fif"))
+    assert (table["subject"] + " " + table["condition"]).tolist() == ["P1 post", "P1 pre", "P2 pre"]
+    assert mct.inspect_study(str(tmp_path / "*/day*/*.fif"))["subject"].nunique() == 3
+
+
+@pytest.mark.parametrize("name", ["a-epo.fif", "a-epo.fif.gz"])
+def test_split_epochs_count_once_and_a_later_part_is_named(tmp_path, name):
+    make_epochs(noise(60, 15, 193)).save(tmp_path / name, split_size="1.5MB")
+    assert counts(str(tmp_path / "*")) == [60]
+    if name.endswith(".fif"):
+        with pytest.warns(RuntimeWarning, match="a-epo-1.fif is a later part"):
+            assert counts(tmp_path / "a-epo-1.fif") == [30]
+
+
+@pytest.mark.parametrize("names", [("a.fif", "a.vhdr"), ("a_raw.fif", "a_run-1_raw.fif")])
+def test_runs_that_seem_to_repeat_each_other_are_named(tmp_path, names):
+    with pytest.warns(RuntimeWarning, match=f"Joining {names[0]} and {names[1]} as runs"):
+        counts({"ann": [save(make_raw(), tmp_path / name) for name in names]})
+
+
+def test_an_average_of_one_sample_is_named():
+    with pytest.raises(ValueError, match="bo has a single sample"):
+        counts({"ann": make_epochs().average(), "bo": make_epochs().average().crop(0, 0)})
