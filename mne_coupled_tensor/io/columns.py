@@ -12,6 +12,7 @@ from ..utils.log import warn
 from .tables import as_numbers, is_missing, thousands_mark, typed
 
 _FEWEST_NUMBERS, _MOST_STRAYS = 4, 0.1
+_PLACEHOLDER = re.compile(r"[-–—?.]+")
 
 
 def clean_columns(table: pd.DataFrame, from_file: bool) -> pd.DataFrame:
@@ -52,7 +53,8 @@ def _without_strays(column: pd.Series, thousands: str | None, ids: pd.Index) -> 
     """Take a rare word among numbers for a slip. Left in, it would make each number a group."""
     numbers = as_numbers(column.dropna(), thousands)
     strays = numbers.index[numbers.isna()]
-    if numbers.count() < _FEWEST_NUMBERS or len(strays) > max(1, _MOST_STRAYS * len(numbers)):
+    n_words = sum(not _PLACEHOLDER.fullmatch(str(column[row])) for row in strays)
+    if numbers.count() < _FEWEST_NUMBERS or n_words > max(1, _MOST_STRAYS * len(numbers)):
         return column
     warn(
         f"The column {column.name!r} holds numbers, but for "

@@ -1,5 +1,6 @@
 """Bytes to text, in whatever encoding a table was saved."""
 
+import codecs
 import re
 import unicodedata
 from contextlib import suppress
@@ -23,7 +24,14 @@ def decode(content: bytes, name: str) -> str:
         return content.decode("utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be")
     text = content.decode("utf-8-sig", "replace")
     # Legacy text is seldom valid UTF-8 by accident, so a few faults among many letters are stray bytes.
-    if 3 * text.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f\ufffd]", text)):
+    is_mostly_valid = 3 * text.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f\ufffd]", text))
+    if is_mostly_valid or content.startswith(codecs.BOM_UTF8):
+        if damaged := re.search(r"\w*\ufffd\w*", text):
+            line = text.count("\n", 0, damaged.start()) + 1
+            warn(
+                f"{name} has bytes that are not UTF-8, first in line {line}, where they give "
+                f"{damaged[0]!r}. Type that again, and save the file as UTF-8."
+            )
         return text
     readings = _sensible_readings(content)
     page = _likeliest(content, list(readings))

@@ -27,7 +27,6 @@ def assert_joined(table):
     [
         *(PLAIN.encode(name) for name in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         PLAIN.encode("mac_roman"),
-        f"{PLAIN}sub-11,àéü".encode() + b"\x92,1\n",
         PLAIN.replace(",", "\t").encode("utf-16"),
         PLAIN.replace(",", ";").replace(".", ",").encode("cp1252"),
         PLAIN.replace("\n", "\r\n").encode(),
@@ -212,3 +211,17 @@ def test_na_may_be_a_group(tmp_path):
 def test_a_code_page_is_right_or_named_as_a_guess(tmp_path, recwarn, words, encoding):
     is_right = column_from(tmp_path / "a.csv", words, encoding).tolist() == words
     assert is_right or "its encoding is. Guessing" in str(recwarn.pop().message)
+
+
+@pytest.mark.parametrize(("encoding", "word"), [("utf-8", "àéü"), ("utf-8-sig", "x")])
+def test_a_stray_byte_in_utf8_is_named_and_spoils_nothing_else(tmp_path, encoding, word):
+    (tmp_path / "a.csv").write_bytes(f"{PLAIN}sub-11,{word}".encode(encoding) + b"\x92,1\n")
+    with pytest.warns(RuntimeWarning, match=f"a.csv has bytes that are not UTF-8, first in line 5.*'{word}"):
+        assert_joined(tmp_path / "a.csv")
+
+
+def test_placeholders_among_numbers_are_missing_however_many(tmp_path):
+    (tmp_path / "a.csv").write_text("id,age\n1,20\n2,?\n3,-\n4,21\n5,.\n6,22\n7,23\n")
+    with pytest.warns(RuntimeWarning, match="'age' holds numbers, but for"):
+        ages = read_participants(tmp_path / "a.csv", ["1"])["age"]
+    np.testing.assert_array_equal(ages, [20, np.nan, np.nan, 21, np.nan, 22, 23])
