@@ -85,17 +85,19 @@ class Events:
         """Tell for each event whether the term selects it."""
         if isinstance(term, slice | np.ndarray):
             return np.isin(self.places, np.unique(self.places)[term])
+        number = as_number(term)
+        coded = np.asarray((self.codes == number) & (number != _NO_CODE))
         if isinstance(term, str) and (names := [name for name in self.counts() if has_tags(name, term)]):
-            return np.isin(self.names, names)
-        if (number := as_number(term)) is not None:
-            return np.asarray((self.codes == number) & (number != _NO_CODE))
-        return self._answering(str(term))
+            named = np.isin(self.names, names)
+            return coded if coded[named].all() else named  # BIDS puts the value into only some names.
+        return self._answering(str(term)) if number is None else coded
 
     def _answering(self, query: str) -> Array:
         if self.metadata is not None:
             with suppress(Exception):  # It is no query of this table, but may be a name that others have.
                 # DataFrame.query would take a column of 0 and 1 for row numbers.
-                answers = self.metadata.reset_index().eval(query, engine="python").fillna(False)
+                answers = self.metadata.reset_index().eval(query, engine="python")
+                answers = answers.astype(float).fillna(0)
                 if answers.ndim == 1 and set(answers) <= {0, 1}:
                     return np.asarray(answers, bool)
         return np.zeros(len(self.places), bool)

@@ -146,11 +146,11 @@ def _continues(path: Path, listed: set[Path]) -> bool:
 def _refers_to(previous: Path, path: Path) -> bool:
     if not previous.is_file():
         return True  # Reading it will say what is wrong.
-    with gzip.open(previous) if previous.suffix == ".gz" else previous.open("rb") as file:
-        with suppress(OSError, EOFError):
-            file.seek(max(file.seek(0, os.SEEK_END) - 2**16, 0))
-            if path.name.encode() in file.read():
-                return True
+    is_compressed = previous.suffix == ".gz"
+    with suppress(OSError, EOFError), gzip.open(previous) if is_compressed else previous.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - 2**16, 0))
+        if path.name.encode() in file.read():
+            return True
     try:
         parts = mne.io.read_raw_fif(previous, allow_maxshield="yes", verbose="error").filenames
     except Exception:  # It is not Raw, or cannot be read. Its own source will say so.

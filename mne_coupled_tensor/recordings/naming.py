@@ -33,7 +33,7 @@ def _folders_are_subjects(files: Sequence[File]) -> bool:
 
 
 def _folders_start_names(files: Sequence[File]) -> bool:
-    """Tell whether files are laid out as ``P1/P1_pre`` and ``P1/P1_post``, where only the folder is numbered."""
+    """Tell whether files are laid out as ``P1/P1_pre``, with a number only in the folder's part."""
     folders = [file.path.parent.name for file in files]
     return 1 < len(set(folders)) < len(files) and all(
         re.search(r"\d", folder)

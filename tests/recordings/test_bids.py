@@ -209,6 +209,7 @@ def test_an_event_without_a_trial_type_is_selected_by_its_value_but_not_pooled(t
     rows = "onset\ttrial_type\tvalue\n2\t1\t11\n4\t1\t11\n6\tn/a\t11\n8\tn/a\t9\n"
     (tmp_path / "task-x_events.tsv").write_text(rows)
     assert counts(tmp_path, epoch=EPOCH, conditions={"a": 11, "b": 9}) == [3, 1]
+    assert counts(tmp_path, epoch=EPOCH, conditions=["11"]) == [3]
     assert counts(tmp_path, epoch=EPOCH) == [2]
     (tmp_path / "task-x_events.tsv").write_text(rows.replace("4", "4,5"))
     with pytest.raises(ValueError, match=r"sub-01: Its events\.tsv has '4,5' for an onset"):
