@@ -164,7 +164,7 @@ def _check(study: Study, surveys: Sequence[Survey[_Examined]], request: Request,
     blocks = [(s, *pair) for s, one in zip(study.sources, surveys) for pair in zip(one.headers, one.findings)]
     headers = [header for _, header, _ in blocks]
     with _as_caveat():
-        if blocks or any(one.events for one in surveys):
+        if blocks or any(one.events for one in surveys) or not any(one.has_failed for one in surveys):
             check_selection(surveys, request, study.labels)
         name_the_missing(surveys, study, request)
     if not blocks:

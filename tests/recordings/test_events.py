@@ -225,3 +225,8 @@ def test_an_event_that_is_named_like_a_break_is_explained():
         tensors_of(
             [with_events(make_raw(), ["bad_news", "good_news"] * 5)], epoch=EPOCH, conditions="bad_news"
         )
+
+
+def test_an_inspection_foresees_that_there_is_nothing_to_cut():
+    (caveats,) = mct.inspect_study([make_raw()], epoch=EPOCH)["caveats"]
+    assert caveats == ["Error: The option epoch needs events, but no recording has annotations or triggers."]
