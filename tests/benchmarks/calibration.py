@@ -1,79 +1,16 @@
 """How often the statistics and the choice of order are right. Nothing here is timed."""
 
 from itertools import product
-from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 from scipy.io import loadmat
 
 import mne_coupled_tensor as mct
-from mne_coupled_tensor.stats.compare import compare_samples
-from mne_coupled_tensor.stats.linear import LinearFit
 from tests import public_data
 
 from .common import data_file
-
-
-def _null_weights(rng, n_subjects, n_levels, count):
-    """Draw skewed (level, subject, test) weights, with half of the variance of their logarithm shared."""
-    return np.exp(
-        0.35 * (rng.standard_normal((n_subjects, count)) + rng.standard_normal((n_levels, n_subjects, count)))
-    )
-
-
-def _comparison(rng, n_subjects, n_levels, paired, count):
-    if paired:
-        return list(_null_weights(rng, n_subjects, n_levels, count))
-    return [_null_weights(rng, n_subjects, 1, count)[0] for _ in range(n_levels)]
-
-
-def _formula_rates(rng, n_subjects, count):
-    group, age = np.repeat([0.0, 1], n_subjects), rng.uniform(20, 60, 2 * n_subjects)
-    weights, subjects = _null_weights(rng, 2 * n_subjects, 2, count), np.arange(2 * n_subjects)
-    between = np.c_[np.ones_like(age), group, age]
-    within = np.r_[np.c_[between, 0 * age, 0 * age], np.c_[between, 1 + 0 * age, group]]
-    # Each block twice, as if from two sessions: the condition's effect then varies between subjects.
-    sessions = np.tile(np.concatenate(weights), (2, 1)) + 0.1 * rng.standard_normal((8 * n_subjects, count))
-    with_session = np.c_[np.tile(within, (2, 1)), np.repeat([0.0, 1], len(within))]
-    designs = {
-        "least squares": (weights[0], between, subjects),
-        "mixed model": (np.concatenate(weights), within, np.tile(subjects, 2)),
-        "mixed model, four rows": (sessions, with_session, np.tile(subjects, 4)),
-    }
-    for name, (values, terms, groups) in designs.items():
-        fits, contrasts = [LinearFit(column, terms, groups) for column in values.T], np.eye(terms.shape[1])
-        p = np.array([[fit.test(c[None], fit.needs_robust_errors).p for c in contrasts] for fit in fits])
-        for term, rate in zip(("group", "age", "condition", "group × condition"), (p[:, 1:] < 0.05).mean(0)):
-            yield f"{name}: {term}", rate
-
-
-# The effect sizes' intervals would take most of the time, and have no part in p.
-@patch("mne_coupled_tensor.stats.samples._noncentrality_interval", lambda *args: np.zeros(2))
-def false_positives(args):
-    """The share of p < 0.05 without any effect; for corrections, of studies of ten components with one."""
-    count, rates = args.runs or 2000, {}
-    for n_subjects in 8, 30:
-        rng, own = np.random.default_rng(n_subjects), rates.setdefault(f"{n_subjects} a group", {})
-        for n_levels, paired in (2, False), (2, True), (3, False), (3, True):
-            samples = _comparison(rng, n_subjects, n_levels, paired, count)
-            table = compare_samples(samples, paired, None, 1, rng)
-            own[table["test"][0]] = (table["p"] < 0.05).mean()
-            for transform, apply in ("log", np.log), ("rank", lambda x: x.argsort(0).argsort(0) + 1.0):
-                changed = np.split(apply(np.concatenate(samples)), n_levels)
-                p = compare_samples(changed, paired, None, 1, rng)["p"]
-                own[f"{table['test'][0]}, {transform}"] = (p < 0.05).mean()
-        for paired in False, True:
-            for correction in "fdr_bh", "holm", "max_t":
-                tables = [
-                    compare_samples(_comparison(rng, n_subjects, 2, paired, 10), paired, correction, 199, rng)
-                    for _ in range(count // 2)
-                ]
-                own[f"{tables[0]['test'][0]}, {correction}"] = np.mean(
-                    [t["p_corrected"].min() <= 0.05 for t in tables]
-                )
-        own.update(_formula_rates(rng, n_subjects, count))
-    return pd.DataFrame(rates).map("{:.1%}".format).reset_index(names="Test")
+from .nuisances import false_positives
 
 
 def order(args):
