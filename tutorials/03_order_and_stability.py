@@ -33,8 +33,7 @@ figure = order.plot()
 order
 
 # %%
-# It recommends four. Three are the sources. The fourth is the 1/f noise that averaging left, which everyone
-# has too.
+# It recommends three, the sources.
 
 model = mct.CoupledNCPD(order.best, rng=0).fit(tensors)
 figure = model.plot_components()
@@ -42,10 +41,15 @@ figure = model.plot_components()
 # %%
 # What too many components look like
 # ----------------------------------
-# With eight, those four are still there, a little changed.
+# With eight, those three are still there, a little changed.
 
 crowded = mct.CoupledNCPD(8, rng=0).fit(tensors)
 mct.match_components(model, crowded)
+
+# %%
+# One of the others is the noise that averaging left, which the summary flags.
+
+crowded.summary()
 
 # %%
 # Different starts agree on the largest component, but some others appear in only half of the runs. The

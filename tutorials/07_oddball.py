@@ -10,59 +10,53 @@ The data are from Scharf, Widmann, Bonmassar and Wetzel (2022), Developmental Co
 """
 
 # %%
-# Each participant has an average for each sound. We take amplitude, whose weights are less skewed than
-# those of power. The epochs are short, so we soften their edges by reflection.
+# Each participant has an average for each sound. We keep the waveforms themselves. The averages of novel
+# sounds have half as many trials, which would raise their amplitude at every frequency, but leaves a
+# waveform unbiased.
 
 import mne_coupled_tensor as mct
 
 recordings, participants = mct.datasets.fetch_oddball()
-tensors = mct.compute_tensors(
-    recordings, range(3, 31), output="amplitude", decim=8, pad="reflect", metadata=participants
-)
-tensors
+waves = mct.compute_tensors(recordings, output="waveform", metadata=participants)
+waves
 
 # %%
-# How many components replicate?
+# Does novelty act differently in children?
+# -----------------------------------------
+# One test answers that, over all channels and times. It does.
+
+levels = {"group": ("child", "adult"), "condition": ("novel", "standard")}
+effect = mct.find_effect(waves, ["group", "condition"], levels, rng=0)
+figure = effect.plot()
+
+# %%
+# What the responses are made of
 # ------------------------------
-# Real data gives no sharp answer. Three components replicate clearly, and nine just reach the threshold. We
-# take nine, and will not lean on the weakest of them.
+# A model of the waveforms themselves shows where each group starts from. Five components replicate between
+# halves of the participants, and six do not.
 
-order = mct.select_n_components(tensors, range(2, 11), stratify="group", rng=0)
+order = mct.select_n_components(waves, range(3, 8), stratify="group", rng=0)
 figure = order.plot()
-model = mct.CoupledNCPD(9, rng=0).fit(tensors)
-stability = mct.assess_stability(model, tensors, n_runs=5, resample="split-half", stratify="group")
+model = mct.CoupledNCPD(order.best, rng=0).fit(waves)
+model.summary()
 
 # %%
-# Novel against standard
-# ----------------------
-# Everyone heard both sounds, so the test is paired. It comes with a warning that matters: the averages of
-# novel sounds have fewer trials, and so more noise, which adds to every amplitude.
-
-test = mct.compare_weights(model, "condition", ("novel", "standard"))
-peaks = model.summary()[["peak_channel", "peak_freq", "peak_time"]]
-peaks.join([stability.table["similarity"], test[["t", "p_corrected"]]])
-
-# %%
-# The first component is that noise: it is everywhere, at all frequencies and before the sound. Its large t
-# says nothing about the brain.
+# None of them is flagged as an artifact.
 
 figure = model.plot_components(by=["group", "condition"])
-
-# sphinx_gallery_thumbnail_number = 2
-
-# %%
-# Children against adults
-# -----------------------
-# A mixed model asks whether the effect of the sound depends on the group. The weights' square roots have
-# more even variances. For several components it does.
-
-terms = mct.fit_weights(model, "group * condition", transform="sqrt")
-terms.xs("group[T.child]:condition[T.standard]", level="term")[["t", "df", "p_corrected"]]
 
 # %%
 # The finding
 # -----------
-# A slow fronto-central component, at about 0.4 s, is much larger for novel sounds, with no sign that this
-# differs between the groups. Unlike the noise, it is confined to a time after the sound.
+# A fronto-central positivity that peaks at 0.18 s is larger for novel sounds, and far more so in children.
 
-figures = model.plot_properties(test["t"].idxmax(), by=["group", "condition"])
+formula = "group * condition"
+interaction = mct.anova_weights(model, formula).xs("group:condition", level="term")
+component = interaction["F"].idxmax()
+mct.contrast_weights(model, formula, "condition", for_each="group").loc[[component]]
+
+# %%
+# That does not depend on our having chosen five components.
+
+table = mct.follow_component(model, waves, component, [4, 6, 7], test=lambda m: mct.anova_weights(m, formula))
+table.xs("group:condition", level="term")[["similarity", "peak_channel", "peak_time", "F", "p_corrected"]]

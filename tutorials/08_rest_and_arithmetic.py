@@ -23,11 +23,11 @@ tensors = mct.compute_tensors(
 
 # %%
 # Everyone shares six maps and spectra, and each block has its own time courses. With seven people in each
-# half, the alpha components replicate fairly well, and the last component does not.
+# half, several of them replicate poorly.
 
 model = mct.CoupledNCPD(6, rng=0).fit(tensors)
 stability = mct.assess_stability(model, tensors, n_runs=5, resample="split-half")
-model.summary()[["peak_channel", "peak_freq"]].join(stability.table["similarity"])
+model.summary()[["peak_channel", "peak_freq"]].join(stability.table["above_chance"])
 
 # %%
 # Compare the conditions
@@ -48,3 +48,10 @@ summary = model.summary()
 alpha = summary.index[summary["peak_freq"].between(8, 12) & summary["peak_channel"].str.match("O|P")]
 figure = model.plot_weights(alpha, test=test)
 test.loc[alpha, ["t", "df", "p", "p_corrected", "effect_size", "ci_low", "ci_high"]]
+
+# %%
+# Six corrected tests split the evidence. `find_effect` pools it, and does find that the spectra differ,
+# without saying where.
+
+effect = mct.find_effect(tensors, "condition", ("rest", "arithmetic"), rng=0)
+figure = effect.plot()
