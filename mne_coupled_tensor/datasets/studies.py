@@ -79,13 +79,27 @@ def _subjects(count: int) -> list[str]:
     return [f"sub-{number:02d}" for number in range(1, count + 1)]
 
 
+def _check_spreads(**spreads: float) -> None:
+    for name, spread in spreads.items():
+        if not 0 <= spread < np.inf:
+            raise ValueError(f"{name} is a standard deviation, so give 0 or more, but it is {spread!r}.")
+
+
 def simulate_erp_study(
-    *, n_subjects: int = 16, n_trials: int = 40, effect: float = 0.6, rng: Rng = None
+    *,
+    n_subjects: int = 16,
+    n_trials: int = 40,
+    effect: float = 0.6,
+    delay: float = 0.0,
+    latency_sd: float = 0.012,
+    detuning: float = 0.0,
+    frequency_sd: float = 0.0,
+    rng: Rng = None,
 ) -> ERPStudy:
     """Simulate the Epochs of controls and patients, with three evoked bursts in 1/f noise.
 
     The bursts are frontal theta, occipital alpha and left central beta. Their place, latency and size
-    vary between subjects. Only theta differs between the groups.
+    vary between subjects. By default, only the size of theta differs between the groups.
 
     Parameters
     ----------
@@ -95,6 +109,14 @@ def simulate_erp_study(
         The number of epochs of each subject.
     effect : float
         The patients' theta amplitude, as a share of the controls'.
+    delay : float
+        The seconds by which the patients' theta burst is later.
+    latency_sd : float
+        The standard deviation of each burst's latency between subjects, in seconds.
+    detuning : float
+        The hertz by which the patients' alpha burst is higher.
+    frequency_sd : float
+        The standard deviation of each burst's frequency between subjects, in hertz.
     rng : int | numpy.random.Generator | None
         The seed.
 
@@ -106,8 +128,11 @@ def simulate_erp_study(
         ``subject``, ``group`` and ``age``.
     truth : dict
         ``"sources"``: the noise-free Evoked of each burst, by name. ``"amplitudes"``: each subject's, in
-        volts. ``"affected"``: the name of the burst that differs. The three results form a named tuple.
+        volts. ``"affected"``: the name of the burst whose size differs. ``"latencies"`` and
+        ``"frequencies"``: tables of subjects by bursts, in seconds and hertz. The three results form a
+        named tuple.
     """
+    _check_spreads(latency_sd=latency_sd, frequency_sd=frequency_sd)
     check_count("n_trials", n_trials)
     subjects = _subjects(2 * check_count("n_subjects", n_subjects))
     generator = np.random.default_rng(spawn_seeds(rng, 1))
@@ -119,32 +144,47 @@ def simulate_erp_study(
     )
     freq, latency, width, amplitude = bursts.iloc[:, 1:].to_numpy(float).T[..., None]
 
-    def waveforms(delays: Array | float) -> Array:
+    def waveforms(delays: Array | float, freqs: Array) -> Array:
         lags = times - latency - delays
-        return np.asarray(np.exp(-0.5 * (lags / width) ** 2) * np.cos(2 * np.pi * freq * lags))
+        return np.asarray(np.exp(-0.5 * (lags / width) ** 2) * np.cos(2 * np.pi * freqs * lags))
 
     sites = head.under(bursts["site"])
     sources = {
         name: mne.EvokedArray(np.outer(topography, waveform), head.info, times[0], name, verbose="error")
-        for name, topography, waveform in zip(bursts.index, head.maps(sites), amplitude * waveforms(0.0))
+        for name, topography, waveform in zip(bursts.index, head.maps(sites), amplitude * waveforms(0, freq))
     }
     amplitudes = amplitude.T * generator.lognormal(0, 0.2, (len(subjects), len(bursts)))
     amplitudes[n_subjects:, 0] *= effect
-    recordings = {}
-    for subject, maps, sizes in zip(subjects, head.maps(np.array([sites] * len(subjects)), 0.04), amplitudes):
-        signal = (maps.T * sizes) @ waveforms(generator.normal(0, 0.012, latency.shape))
+    # A stream of their own, so that the spread of frequencies changes nothing else that a seed gives.
+    freqs = freq.T + generator.spawn(1)[0].normal(0, frequency_sd, amplitudes.shape)
+    freqs[n_subjects:, 1] += detuning
+    delays = np.zeros_like(amplitudes)
+    delays[n_subjects:, 0] = delay
+    recordings, maps = {}, head.maps(np.array([sites] * len(subjects)), 0.04)
+    for row, subject in enumerate(subjects):
+        delays[row] += generator.normal(0, latency_sd, len(bursts))
+        signal = (maps[row].T * amplitudes[row]) @ waveforms(delays[row, :, None], freqs[row, :, None])
         trials = signal + head.noise(n_trials, len(times), 4e-6)
         recordings[subject] = mne.EpochsArray(trials, head.info, tmin=times[0], verbose="error")
     groups, ages = np.repeat(["control", "patient"], n_subjects), generator.integers(20, 61, len(subjects))
     truth = {
         "sources": sources,
         "amplitudes": pd.DataFrame(amplitudes, subjects, bursts.index),
+        "latencies": pd.DataFrame(latency.T + delays, subjects, bursts.index),
+        "frequencies": pd.DataFrame(freqs, subjects, bursts.index),
         "affected": "theta",
     }
     return ERPStudy(recordings, pd.DataFrame({"subject": subjects, "group": groups, "age": ages}), truth)
 
 
-def simulate_ongoing_study(*, n_subjects: int = 10, duration: float = 300.0, rng: Rng = None) -> OngoingStudy:
+def simulate_ongoing_study(
+    *,
+    n_subjects: int = 10,
+    duration: float = 300.0,
+    detuning: float = 0.0,
+    frequency_sd: float = 0.1,
+    rng: Rng = None,
+) -> OngoingStudy:
     """Simulate Raw with oscillators whose amplitudes wander, some of them with a stimulus.
 
     Everyone has frontal theta that follows ``loudness``, left central beta that follows ``brightness``,
@@ -154,9 +194,13 @@ def simulate_ongoing_study(*, n_subjects: int = 10, duration: float = 300.0, rng
     Parameters
     ----------
     n_subjects : int
-        The number of subjects.
+        The number of subjects in all. The first half are controls, and the rest patients.
     duration : float
         The length of each recording, in seconds.
+    detuning : float
+        The hertz by which the patients' alpha is higher. Nothing else differs between the groups.
+    frequency_sd : float
+        The standard deviation of each common oscillator's frequency between subjects, in hertz.
     rng : int | numpy.random.Generator | None
         The seed.
 
@@ -165,13 +209,15 @@ def simulate_ongoing_study(*, n_subjects: int = 10, duration: float = 300.0, rng
     recordings : dict of mne.io.Raw
         By subject: 32 channels at 128 Hz.
     metadata : pandas.DataFrame
-        ``subject`` and ``age``.
+        ``subject``, ``age`` and ``group``.
     features : pandas.DataFrame
         The stimulus, at 4 Hz from the recordings' start.
     truth : dict
         ``"maps"``: the power of each common oscillator by channel. ``"freqs"``: their frequencies.
-        ``"driven"``: the feature that each driven one follows. The four results form a named tuple.
+        ``"driven"``: the feature that each driven one follows. ``"frequencies"``: a table of subjects by
+        common oscillators, in hertz. The four results form a named tuple.
     """
+    _check_spreads(frequency_sd=frequency_sd)
     if not duration >= 10:
         raise ValueError(f"duration must be at least 10 s, but it is {duration!r}.")
     subjects = _subjects(check_count("n_subjects", n_subjects))
@@ -188,6 +234,9 @@ def simulate_ongoing_study(*, n_subjects: int = 10, duration: float = 300.0, rng
     driven = {"theta": "loudness", "beta": "brightness"}
     sites = head.under(["Fz", "C3", "Oz", "C4"])
     own_sites = np.array([np.r_[sites, head.anywhere(1)] for _ in subjects])
+    groups = np.where(np.arange(n_subjects) < n_subjects / 2, "control", "patient")
+    frequencies = pd.DataFrame(freqs, subjects)
+    frequencies.loc[groups == "patient", "alpha"] += detuning
     recordings = {}
     for subject, maps in zip(subjects, head.maps(own_sites, 0.05)):
         levels = wander(len(maps))
@@ -195,13 +244,15 @@ def simulate_ongoing_study(*, n_subjects: int = 10, duration: float = 300.0, rng
             0.8 * levels[: len(driven)] + 0.6 * features[list(driven.values())].to_numpy().T
         )
         envelopes = np.array([np.interp(times, slow_times, np.exp(0.3 * level)) for level in levels])
-        own_freqs = np.r_[
-            np.array([*freqs.values()]) + generator.normal(0, 0.1, len(freqs)), generator.uniform(15, 28)
-        ]
+        frequencies.loc[subject] += generator.normal(0, frequency_sd, len(freqs))
+        own_freqs = np.r_[frequencies.loc[subject], generator.uniform(15, 28)]
         phases = 2 * np.pi * (own_freqs[:, None] * times + generator.random((len(maps), 1)))
         sizes = 7e-6 * generator.lognormal(0, 0.1, len(maps))
         signal = (maps.T * sizes) @ (envelopes * np.cos(phases)) + head.noise(1, len(times), 4e-6)[0]
         recordings[subject] = mne.io.RawArray(signal, head.info, verbose="error")
     truth = {"maps": pd.DataFrame(head.maps(sites).T ** 2, head.info.ch_names, list(freqs)), "freqs": freqs}
-    metadata = pd.DataFrame({"subject": subjects, "age": generator.integers(20, 61, n_subjects)})
-    return OngoingStudy(recordings, metadata, features, truth | {"driven": driven})
+    ages = generator.integers(20, 61, n_subjects)
+    metadata = pd.DataFrame({"subject": subjects, "age": ages, "group": groups})
+    return OngoingStudy(
+        recordings, metadata, features, truth | {"driven": driven, "frequencies": frequencies}
+    )
