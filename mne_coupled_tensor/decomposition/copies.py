@@ -54,7 +54,7 @@ def restrain_copies(
         if not new.any():
             break
         problem = replace(problem, restraint=problem.restraint + _RESTRAINT * new)
-        state = evaluate(target, problem, state.weights, state.factors)
+        state = evaluate(target, problem, state.weights, state.factors, state.centres)
         state = solve(target, problem, rule(), state, tol, max_iter).state
     return problem, state
 

@@ -1,6 +1,6 @@
 """A whole fit: compress, run the starts, refine the best on the full data."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
@@ -16,6 +16,8 @@ from .blocks import Blocks, Chunk
 from .constraints import Constraints
 from .copies import release_former_copies, restrain_copies, sharing
 from .coupling import Ties
+from .loosening import Variation, loosened, with_priors
+from .priors import Prior
 from .problem import Problem
 from .projection import optimal_weights
 from .rules import RULES
@@ -29,6 +31,7 @@ Model: TypeAlias = tuple[Sequence[Array], Sequence[Sequence[Array]]]  # Weights 
 LOSS = 0.02  # The relative norm that compression may drop in a mode, beyond what the rank rules out.
 _FLOAT32_RESOLUTION = 1e-8  # Of the mean squared error of unit-norm blocks.
 _REFINEMENT_SLACK = 30  # A sweep over the full data costs tens of compressed ones, and has to earn that.
+_LOOSENING_SLACK = 10  # So does one that updates every subject's columns.
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Settings:
     tol: float
     max_iter: int
     constraints: Constraints
+    variation: Variation | None
 
 
 @dataclass(frozen=True)
@@ -56,6 +60,7 @@ class Result:
     history: list[tuple[str, float, float]]
     converged: bool
     step_fits: tuple[float, float]
+    priors: Mapping[int, Prior]
 
 
 def pose(blocks: Blocks, ties: Ties, settings: Settings) -> Problem:
@@ -110,6 +115,22 @@ def run_start(
     return replace(run, history=[(error, offset + seconds) for error, seconds in run.history])
 
 
+def run_loosened(
+    target: Target,
+    problem: Problem,
+    settings: Settings,
+    hard: State,
+    n_values: float,
+    title: str | None = None,
+) -> tuple[Problem, Run]:
+    """Go on from a hard fit, under the problem's priors."""
+    problem, state = loosened(target, problem, hard, n_values)
+    tol = _LOOSENING_SLACK * settings.tol
+    return problem, solve(
+        target, problem, RULES[settings.solver](), state, tol, settings.max_iter, title=title
+    )
+
+
 def _batched(
     problem: Problem, weights: Sequence[Array], factors: Sequence[Sequence[Array]]
 ) -> tuple[Array, list[Array]]:
@@ -162,7 +183,15 @@ def decompose(blocks: Blocks, ties: Ties, settings: Settings, rng: Rng) -> Resul
         settings = replace(settings, init=(scaled, settings.init[1]), n_init=1)
     problem, target, run = _search(blocks, pose(blocks, ties, settings), settings, rng)
     history = _stage("full" if settings.compression is None else "compressed", run, perf_counter() - began)
-    state, converged = run.state, run.converged
+    converged = run.converged
+    if settings.variation is not None:
+        problem = with_priors(problem, settings.variation, run.state)
+        if settings.compression == "tucker":  # One basis for all would leave out what is a subject's own.
+            target = tucker_target(blocks, problem, 0.0)[0]
+        problem, run = run_loosened(target, problem, settings, run.state, blocks.size, "Loosening")
+        history += _stage("loosened", run, perf_counter() - began)
+        converged = run.converged
+    state = run.state
     second_step = np.sqrt(np.maximum(state.residuals - target.lost, 0) / (target.energy - target.lost))
     step_fits = 1 - float(np.mean(target.error)), 1 - float(second_step.mean())
 
@@ -181,13 +210,14 @@ def decompose(blocks: Blocks, ties: Ties, settings: Settings, rng: Rng) -> Resul
             history += _stage("full", run, perf_counter() - began)
             state, converged = run.state, converged and run.converged
         else:
-            state = evaluate(target, problem, state.weights, state.factors)
+            state = evaluate(target, problem, state.weights, state.factors, state.centres)
     if finishes:
         problem, state = restrain_copies(target, problem, rule, state, shared, tol, settings.max_iter)
         state = optimal_weights(target, release_former_copies(problem, state, shared), state)
     del target
-    solution = Solution.from_model(problem, state.weights, state.factors)
-    return Result(solution, _errors(blocks, problem, state, solution), history, converged, step_fits)
+    solution = Solution.from_model(problem, state.weights, state.factors, state.centres)
+    errors = _errors(blocks, problem, state, solution)
+    return Result(solution, errors, history, converged, step_fits, problem.priors)
 
 
 def _stage(name: str, run: Run, ended: float) -> list[tuple[str, float, float]]:

@@ -89,6 +89,31 @@ def hals_columns(
 
 
 @_compiled
+def column_targets(
+    factor: Array, gram: Array, rhs: Array, leaders: Array, observed: Array, r: int
+) -> tuple[Array, Array]:
+    """Return what one component's columns should be, times their curvatures; and those curvatures.
+
+    Both are summed into the leaders' rows. A row that a block lacks asks to stay as it is.
+    """
+    n_blocks, rank, size = factor.shape
+    targets, curvatures = np.zeros((n_blocks, size)), np.zeros(n_blocks)
+    descent = np.empty(size, factor.dtype)
+    for s in range(n_blocks):
+        for i in range(size):
+            descent[i] = rhs[s, r, i]
+        for q in range(rank):
+            overlap = gram[s, r, q]
+            for i in range(size):
+                descent[i] -= overlap * factor[s, q, i]
+        leader, diagonal = leaders[r, s], gram[s, r, r]
+        curvatures[leader] += diagonal
+        for i in range(size):
+            targets[leader, i] += observed[s, i] * descent[i] + diagonal * factor[s, r, i]
+    return targets, curvatures
+
+
+@_compiled
 def hals_weights(weights: Array, gram: Array, rhs: Array, signed: bool, n_passes: int) -> None:
     """Do as `hals_columns` does for columns of one row that nobody shares."""
     n_blocks, rank = weights.shape

@@ -1,6 +1,6 @@
 """A coupled problem in the batched form that the update rules work on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from scipy import sparse
 from ..utils.types import Array
 from .constraints import Constraints
 from .coupling import Ties
+from .priors import Prior
 
 # Blocks and columns have unit norm, so this is relative. A weight at exactly zero would freeze its columns;
 # just above zero, the next update points them at the residual and so restarts the component.
@@ -27,6 +28,7 @@ class Mode:
     active: Array  # (block, component)
     free: Array  # The components that may change.
     signed: bool
+    support: Array | None = None  # (block, component, row), where a group fills in what its members lack.
 
     def clipped(self, values: Array, floor: Array | float = 0) -> Array:
         """Return the nearest values that are allowed, and no closer to zero than the floor."""
@@ -73,7 +75,9 @@ class Mode:
     @cached_property
     def flat_columns(self) -> Array:
         """Unit-norm constant columns on the rows that someone observed, and zeros for inactive ones."""
-        support = self.pool(self.active[:, :, None] * self.observed[:, None]) > 0
+        support = self.support
+        if support is None:
+            support = self.pool(self.active[:, :, None] * self.observed[:, None]) > 0
         return (support / np.sqrt(np.maximum(support.sum(-1, keepdims=True), 1))).astype(self.observed.dtype)
 
 
@@ -106,6 +110,7 @@ class Problem:
     frozen: Array | None = None  # (mode, component): the columns that stay as they start.
     constraints: Constraints = field(default_factory=Constraints)
     restraint: Array | float = 0.0  # More shrinkage, for each (block, component).
+    priors: Mapping[int, Prior] = field(default_factory=dict)
 
     @cached_property
     def shrinkage(self) -> Array | None:
@@ -136,12 +141,12 @@ class Problem:
         modes = []
         for mode, observed in enumerate(self.observed):
             blocks = slice(1 if self.ties.is_shared(mode) and observed.all() else None)
+            leaders, support = np.ascontiguousarray(self.ties.leaders[mode, :, blocks]), None
+            if prior := self.priors.get(mode):
+                blocks, leaders, support = slice(len(prior.support)), prior.leaders, prior.support
             free = np.arange(self.ties.rank) if self.frozen is None else np.flatnonzero(~self.frozen[mode])
-            leaders = np.ascontiguousarray(self.ties.leaders[mode, :, blocks])
-            signed = mode in self.constraints.signed_modes
-            modes.append(
-                Mode(leaders, observed[blocks].astype(self.dtype), self.ties.active[blocks], free, signed)
-            )
+            observed, signed = observed[blocks].astype(self.dtype), mode in self.constraints.signed_modes
+            modes.append(Mode(leaders, observed, self.ties.active[blocks], free, signed, support))
         return modes
 
     @cached_property

@@ -1,7 +1,8 @@
 """Weights for given columns: exactly when all are given, else by fitting the rest."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 from scipy.optimize import nnls
@@ -12,10 +13,13 @@ from .compression import tucker
 from .constraints import Constraints
 from .copies import release_former_copies, restrain_copies
 from .coupling import Ties
+from .loosening import Variation, make_prior
 from .problem import Problem
 from .rules import HALS
 from .solver import State, evaluate, solve
 from .targets import ChunkedCore, Target
+
+Projection: TypeAlias = tuple[Array, list[Array]]
 
 _N_STARTS, _TOL, _MAX_ITER = 3, 1e-7, 500
 
@@ -39,20 +43,15 @@ def optimal_weights(target: Target, problem: Problem, state: State) -> State:
 
 def project(
     block: Array, name: str, given: Sequence[Array], rank: int, constraints: Constraints
-) -> tuple[Array, list[Array]]:
+) -> Projection:
     """Fit one block on its own; return its weights, and (component, row) factors with NaN in missing rows.
 
     ``given[mode]`` is (component, row) for the first components, with a row of NaN for each column that is
     to be fitted. Rows that a given column lacks do not count. A fitted column that is signed carries the
     polarity, as in a fit of many blocks.
     """
-    frozen = np.zeros((len(given), rank), bool)
-    for mode, columns in enumerate(given):
-        frozen[mode, : len(columns)] = known = ~np.isnan(columns).all(1)
-        unknown_rows = np.isnan(columns[known]).any(0)
-        if known.any() and unknown_rows.any():
-            block = np.where(unknown_rows.reshape(-1, *[1] * (block.ndim - mode - 1)), np.nan, block)
-    blocks = Blocks.inspect([block], [name], signed=constraints.is_signed)
+    frozen = _known(given, rank)
+    blocks = Blocks.inspect([_on_given_rows(block, given)], [name], signed=constraints.is_signed)
     problem = Problem(
         Ties.none(np.array([rank]), block.ndim),
         blocks.observed,
@@ -86,11 +85,86 @@ def project(
         state = solve(target, problem, HALS(), state, 10 * _TOL, _MAX_ITER).state
         problem, state = restrain_copies(target, problem, HALS, state, shared, 10 * _TOL, _MAX_ITER)
         problem = release_former_copies(problem, state, shared)
-    factors = [
-        np.where(observed, factor[0], np.nan) for observed, factor in zip(blocks.observed, state.factors)
-    ]
-    weights = optimal_weights(target, problem, state).weights[0] * blocks.norms[0]
-    for mode in constraints.signed_modes:
-        flipped = ~frozen[mode] & (weights < 0)
-        weights[flipped], factors[mode][flipped] = -weights[flipped], -factors[mode][flipped]
-    return weights, factors
+    return _results(target, problem, state, blocks, frozen)[0]
+
+
+def project_loosely(
+    arrays: Sequence[Array],
+    names: Sequence[str],
+    given: Sequence[Array],
+    rank: int,
+    constraints: Constraints,
+    variation: Variation,
+    curvatures: Mapping[int, Array],
+) -> list[Projection]:
+    """Do as `project` does, then let one subject's blocks draw their own version of the given columns."""
+    hard = [project(block, name, given, rank, constraints) for block, name in zip(arrays, names)]
+    known = _known(given, rank)
+    blocks = Blocks.inspect(
+        [_on_given_rows(block, given) for block in arrays], names, signed=constraints.is_signed
+    )
+    ties = Ties.none(np.full(len(blocks), rank), len(given))
+    ties.leaders[known] = 0
+    varies = np.array(
+        [mode in variation.shapes and variation.shapes[mode].varies for mode in range(len(given))]
+    )
+    frozen = known & ~varies[:, None]
+    problem = Problem(
+        ties, blocks.observed, np.ones(len(blocks)), float, frozen=frozen, constraints=constraints
+    )
+
+    factors = [np.zeros((len(blocks), rank, length)) for length in blocks.shapes.max(0)]
+    for mode, (stack, columns) in enumerate(zip(factors, given)):
+        for own, (_, found) in zip(stack, hard):
+            own[:, : found[mode].shape[1]] = np.nan_to_num(found[mode])
+        if known[mode].any():
+            stack[:, known[mode]] = np.nan_to_num(columns[known[mode, : len(columns)]])
+    priors = {}
+    for mode in variation.shapes:
+        prior = make_prior(problem, variation, mode, curvatures[mode])
+        support = prior.support.copy()
+        if known[mode].any():
+            support[:, known[mode]] = ~np.isnan(given[mode][known[mode, : len(given[mode])]])
+        is_common = np.broadcast_to(known[mode][:, None], prior.leaders.shape)
+        priors[mode] = replace(prior, is_common=is_common, support=support, learns=False)
+    problem = replace(problem, priors=priors)
+
+    target = Target(ChunkedCore(blocks.chunks(float, np.inf)), np.ones(len(blocks)))
+    factors = [stack[: len(mode.observed)] for stack, mode in zip(factors, problem.modes)]
+    weights = np.array([own for own, _ in hard]) / blocks.norms[:, None]
+    state = evaluate(
+        target, problem, weights, factors, {n: prior.start(factors[n]) for n, prior in priors.items()}
+    )
+    state = solve(target, problem, HALS(), state, 10 * _TOL, _MAX_ITER).state
+    shared = np.repeat(1 + known[..., None], len(blocks), 2)
+    problem, state = restrain_copies(target, problem, HALS, state, shared, 10 * _TOL, _MAX_ITER)
+    return _results(target, release_former_copies(problem, state, shared), state, blocks, known)
+
+
+def _known(given: Sequence[Array], rank: int) -> Array:
+    """Tell which (mode, component) has a given column."""
+    return np.array([np.pad(~np.isnan(columns).all(1), (0, rank - len(columns))) for columns in given])
+
+
+def _on_given_rows(block: Array, given: Sequence[Array]) -> Array:
+    for mode, columns in enumerate(given):
+        unknown_rows = np.isnan(columns[~np.isnan(columns).all(1)]).any(0)
+        if unknown_rows.any():
+            block = np.where(unknown_rows.reshape(-1, *[1] * (block.ndim - mode - 1)), np.nan, block)
+    return block
+
+
+def _results(
+    target: Target, problem: Problem, state: State, blocks: Blocks, known: Array
+) -> list[Projection]:
+    results = []
+    for s, weights in enumerate(optimal_weights(target, problem, state).weights * blocks.norms[:, None]):
+        factors = [
+            np.where(observed[s] | given[:, None], factor[s % len(factor)], np.nan)[:, :size]
+            for observed, given, factor, size in zip(blocks.observed, known, state.factors, blocks.shapes[s])
+        ]
+        for mode in problem.constraints.signed_modes:
+            flipped = ~known[mode] & (weights < 0)
+            weights[flipped], factors[mode][flipped] = -weights[flipped], -factors[mode][flipped]
+        results.append((weights, factors))
+    return results

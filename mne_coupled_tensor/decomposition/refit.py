@@ -7,10 +7,11 @@ from .blocks import Blocks
 from .compression import SPARE_DIRECTIONS
 from .consistency import core_consistency
 from .coupling import Ties
-from .decompose import Settings, pose, run_start, tucker_target
+from .decompose import Settings, pose, run_loosened, run_start, tucker_target
+from .loosening import with_priors
 from .problem import Problem
 from .solution import Solution
-from .solver import relative_error
+from .solver import State, relative_error
 from .targets import Target
 
 
@@ -21,12 +22,15 @@ class Compressed:
     target: Target
     problem: Problem
     settings: Settings
+    block_size: float  # The mean number of values.
 
     @classmethod
     def of(cls, blocks: Blocks, ties: Ties, settings: Settings) -> "Compressed":
         """Compress for the largest rank that will be fitted."""
         problem = pose(blocks, ties, settings)
-        return cls(tucker_target(blocks, problem, 0.0)[0], problem, settings)
+        # Where subjects have their own columns, they need their own bases.
+        target = tucker_target(blocks, problem if settings.variation is None else problem.uncoupled(), 0.0)[0]
+        return cls(target, problem, settings, blocks.size / len(blocks))
 
     def with_ties(self, ties: Ties) -> "Compressed":
         """Change to a lower rank."""
@@ -35,18 +39,25 @@ class Compressed:
 
     def subset(self, blocks: Array) -> "Compressed":
         """Keep the chosen blocks."""
-        return replace(self, target=self.target.subset(blocks), problem=self.problem.subset(blocks))
+        variation = self.settings.variation
+        settings = replace(self.settings, variation=variation and variation.subset(blocks))
+        return replace(
+            self, target=self.target.subset(blocks), problem=self.problem.subset(blocks), settings=settings
+        )
 
-    def fit(self, seeds: list[int]) -> list[tuple[Solution, float]]:
-        """Return each start's solution and its Fit, the best first."""
+    def fit(self, seeds: list[int], count: int) -> list[tuple[Solution, float]]:
+        """Return the solution and the Fit of the ``count`` best starts, in order."""
         states = [run_start(self.target, self.problem, self.settings, seed).state for seed in seeds]
-        return [
-            (
-                Solution.from_model(self.problem, state.weights, state.factors),
-                1 - relative_error(self.target, state),
-            )
-            for state in sorted(states, key=lambda state: state.cost)
-        ]
+        return [self._finished(state) for state in sorted(states, key=lambda state: state.cost)[:count]]
+
+    def _finished(self, state: State) -> tuple[Solution, float]:
+        problem, n_values = self.problem, self.block_size * len(state.weights)
+        if self.settings.variation is not None:
+            problem = with_priors(problem, self.settings.variation, state)
+            problem, run = run_loosened(self.target, problem, self.settings, state, n_values)
+            state = run.state
+        solution = Solution.from_model(problem, state.weights, state.factors, state.centres)
+        return solution, 1 - relative_error(self.target, state)
 
     def core_consistency(self, solution: Solution) -> float:
         """Return a solution's core consistency, in percent."""

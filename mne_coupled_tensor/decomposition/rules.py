@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 
 from ..utils.types import Array
 from . import kernels
+from .priors import Centre, Prior
 from .problem import WEIGHT_FLOOR, Mode, Step
 
 WEIGHTS = -1  # The key of the weights among the modes.
@@ -35,6 +36,12 @@ class Rule(ABC):
         factor = np.ascontiguousarray(self.improve(key, factor, step), factor.dtype)
         norms = kernels.normalize_columns(factor, step.mode.flat_columns)
         return factor, weights * norms
+
+    def update_under_prior(
+        self, key: int, factor: Array, step: Step, prior: Prior, centre: Centre
+    ) -> tuple[Array, Centre]:
+        """Return a better factor, whose columns keep unit norm, and the groups' columns that go with it."""
+        return prior.update(factor, step.factor_gram(), step.rhs, step.mode.observed, step.mode.free, centre)
 
     def update_weights(self, weights: Array, step: Step) -> Array:
         """Return better weights."""
@@ -74,9 +81,19 @@ class HALS(Rule):
     def update_factor(self, key: int, factor: Array, step: Step, weights: Array) -> tuple[Array, Array]:
         """Update a factor, then carry on in the direction that it has moved."""
         factor, weights = super().update_factor(key, factor, step, weights)
-        factor = self._extrapolate(key, factor, step.mode, 0)
-        kernels.normalize_columns(factor, step.mode.flat_columns)
-        return factor, weights
+        return self._carried_on(key, factor, step.mode), weights
+
+    def update_under_prior(
+        self, key: int, factor: Array, step: Step, prior: Prior, centre: Centre
+    ) -> tuple[Array, Centre]:
+        """Do likewise, unless that would take the columns away from their groups', which they must equal."""
+        factor, centre = super().update_under_prior(key, factor, step, prior, centre)
+        return factor if prior.is_rigid else self._carried_on(key, factor, step.mode), centre
+
+    def _carried_on(self, key: int, factor: Array, mode: Mode) -> Array:
+        factor = self._extrapolate(key, factor, mode, 0)
+        kernels.normalize_columns(factor, mode.flat_columns)
+        return factor
 
     def update_weights(self, weights: Array, step: Step) -> Array:
         """Update the weights, then carry on in the direction that they have moved."""

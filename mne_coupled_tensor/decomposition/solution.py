@@ -1,12 +1,13 @@
 """A finished decomposition, in the data's units and in a fixed order."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
 
 from ..utils.types import Array
+from .priors import Centre
 from .problem import WEIGHT_FLOOR, Problem
 from .signs import orient
 from .targets import khatri_rao
@@ -27,9 +28,14 @@ class Solution:
     weights: Array
     factors: list[Array]
     energy: Array  # (block, component): each term's squared norm on the rows that the block observed.
+    groups: dict[int, Array]  # Shaped like the factors, for the modes in which subjects differ.
+    lags: dict[int, Array]  # (block, component), for the modes that shift.
+    order: Array  # (block, component): where each stood before the sorting.
 
     @classmethod
-    def from_model(cls, problem: Problem, weights: Array, factors: Sequence[Array]) -> "Solution":
+    def from_model(
+        cls, problem: Problem, weights: Array, factors: Sequence[Array], centres: Mapping[int, Centre]
+    ) -> "Solution":
         """Normalise and orient the columns, and sort components that are coupled alike by energy."""
         weights, normalised, seen = weights.astype(float), [], []
         for mode, factor in zip(problem.modes, factors):
@@ -43,7 +49,12 @@ class Solution:
             normalised.append(np.where(flat > 0, factor, np.nan))
         if problem.fixed_weights is None:
             weights[np.abs(weights) <= 10 * WEIGHT_FLOOR] = 0
-        orient(problem, weights, normalised)
+        varying = {n: prior for n, prior in problem.priors.items() if prior.shape.varies}
+        groups = {
+            n: np.where(prior.is_common.T[..., None] & prior.support, centres[n].columns, normalised[n])
+            for n, prior in varying.items()
+        }
+        orient(problem, weights, normalised, groups)
         energy = weights**2 * reduce(np.multiply, seen)
 
         order = np.tile(np.arange(problem.ties.rank), (len(weights), 1))
@@ -53,7 +64,9 @@ class Solution:
             order[cells] = np.array(components)[np.argsort(-totals, kind="stable")]
         rows = np.arange(len(order))[:, None]
         ordered = [factor[rows[: len(factor)], order[: len(factor)]] for factor in normalised]
-        return cls(weights[rows, order], ordered, energy[rows, order])
+        lags = {n: p.shifts.lags[centres[n].steps[rows, order]] for n, p in varying.items() if p.shifts}
+        groups = {n: columns[rows, order] for n, columns in groups.items()}
+        return cls(weights[rows, order], ordered, energy[rows, order], groups, lags, order)
 
     def block(self, block: int, rank: int, shape: Sequence[int]) -> tuple[Array, list[Array]]:
         """Return one block's weights and (row, component) factors, without the padding."""

@@ -1,6 +1,6 @@
 """The one loop that runs any rule on any target under any coupling."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from time import perf_counter
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..utils.log import progress
 from ..utils.types import Array
+from .priors import Centre
 from .problem import Problem, Step
 from .rules import Rule
 from .targets import Target
@@ -27,6 +28,7 @@ class State:
     residuals: Array  # Squared, for each block.
     penalties: Array | float  # For each block.
     cost: float
+    centres: Mapping[int, Centre]  # For the modes that have a prior.
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,7 @@ def _state(
     lowered: list[Array],
     grams: list[Array],
     last_product: Array,
+    centres: Mapping[int, Centre],
 ) -> State:
     overlap = reduce(np.multiply, grams)
     inner = np.einsum("...i,...i->...", last_product, lowered[-1])
@@ -55,17 +58,27 @@ def _state(
     penalties: Array | float = 0.0
     if problem.shrinkage is not None:
         penalties = np.vecdot(problem.shrinkage * precise**2, overlap.diagonal(axis1=1, axis2=2))
+    for mode, prior in problem.priors.items():
+        penalties = penalties + prior.cost(factors[mode], centres[mode]) / problem.importance.sum()
     cost = problem.importance @ (residuals + penalties)
-    return State(weights, factors, lowered, grams, overlap, inner, residuals, penalties, cost)
+    return State(weights, factors, lowered, grams, overlap, inner, residuals, penalties, cost, centres)
 
 
-def evaluate(target: Target, problem: Problem, weights: Array, factors: Sequence[Array]) -> State:
+def evaluate(
+    target: Target,
+    problem: Problem,
+    weights: Array,
+    factors: Sequence[Array],
+    centres: Mapping[int, Centre] | None = None,
+) -> State:
     """Measure a model against a target, in one pass over it."""
     factors = [np.ascontiguousarray(factor, problem.dtype) for factor in factors]
     lowered = [target.lower(mode, factor) for mode, factor in enumerate(factors)]
     grams = [mode.gram(factor) for mode, factor in zip(problem.modes, factors)]
     product = target.core.last_product(lowered)
-    return _state(target, problem, weights.astype(problem.dtype), factors, lowered, grams, product)
+    return _state(
+        target, problem, weights.astype(problem.dtype), factors, lowered, grams, product, centres or {}
+    )
 
 
 def weight_step(problem: Problem, state: State) -> Step:
@@ -94,15 +107,20 @@ def factor_step(
 def sweep(target: Target, problem: Problem, rule: Rule, state: State) -> State:
     """Update the weights, then each mode in turn."""
     weights, factors = state.weights, list(state.factors)
-    lowered, grams = list(state.lowered), list(state.grams)
+    lowered, grams, centres = list(state.lowered), list(state.grams), dict(state.centres)
     if problem.fixed_weights is None:
         weights = rule.update_weights(weights, weight_step(problem, state))
     for n, product in enumerate(target.core.products(lowered)):
         step = factor_step(target, problem, n, weights, grams, product)
-        factors[n], weights = rule.update_factor(n, factors[n], step, weights)
+        if n in problem.priors:
+            factors[n], centres[n] = rule.update_under_prior(
+                n, factors[n], step, problem.priors[n], centres[n]
+            )
+        else:
+            factors[n], weights = rule.update_factor(n, factors[n], step, weights)
         weights = problem.weight_mode.clipped(weights, problem.weight_floor)
         lowered[n], grams[n] = target.lower(n, factors[n]), step.mode.gram(factors[n])
-    return _state(target, problem, weights, factors, lowered, grams, product)
+    return _state(target, problem, weights, factors, lowered, grams, product, centres)
 
 
 def relative_error(target: Target, state: State) -> float:

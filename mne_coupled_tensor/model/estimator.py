@@ -1,6 +1,6 @@
 """The estimator."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 import mne
@@ -49,9 +49,23 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
     shrinkage : "auto" | float
         The penalty on each component's energy, which keeps signed components from growing while they cancel.
         It divides the weight of a lone component by ``1 + shrinkage``. ``"auto"`` is 0.03 for a signed
-        model, and otherwise 0.
+        model, 0.1 with ``flexibility="auto"``, and otherwise 0.
+    flexibility : float | "auto" | dict
+        Give each subject their own version of each common column, drawn to the group's. At 0 they are equal,
+        at 1 a typical subject's data and the group count alike, and a large value leaves subjects uncoupled.
+        A dict sets it by mode. ``"auto"`` :ref:`estimates it <people>`, up to 3.
+    vary : "subject" | "block"
+        Whether a subject's blocks share their version, so that conditions differ in weight alone.
+    max_shift : dict | None
+        Let each subject's columns be delayed by up to so much, as in ``{"time": 0.08, "frequency": 2}``, in
+        seconds and hertz; for plain arrays, in rows.
+    sparsity : float | dict
+        Shrink each column's values by this share of a flat column's, which sets small ones to zero.
+    smoothness : float | dict
+        Penalise the squared steps between neighbouring frequencies or times. The column is then smoothed
+        over about the root of this many rows.
     solver : "hals" | "apg" | "mu" | "als" | "admm"
-        The update rule. ``"mu"`` cannot fit signs.
+        The update rule. ``"mu"`` cannot fit signs, and the five options above need ``"hals"``.
     compression : "auto" | "tucker" | "cp" | None
         The approximation of the blocks that the starts work on. ``"auto"`` is Tucker.
     refine : bool
@@ -92,6 +106,11 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         *,
         signed: str | bool | Sequence[str | int] = "auto",
         shrinkage: str | float = "auto",
+        flexibility: str | float | Mapping[str | int, str | float] = 0,
+        vary: str = "subject",
+        max_shift: Mapping[str | int, float] | None = None,
+        sparsity: float | Mapping[str | int, float] = 0,
+        smoothness: float | Mapping[str | int, float] = 0,
         solver: str = "hals",
         compression: str | None = "auto",
         refine: bool = True,
@@ -109,6 +128,11 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         self.n_common = n_common
         self.signed = signed
         self.shrinkage = shrinkage
+        self.flexibility = flexibility
+        self.vary = vary
+        self.max_shift = max_shift
+        self.sparsity = sparsity
+        self.smoothness = smoothness
         self.solver = solver
         self.compression = compression
         self.refine = refine
@@ -164,7 +188,8 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
     def transform(self, tensors: Any) -> Array:
         """Fit new blocks with the common columns fixed.
 
-        Channels are matched by name and scaled as in training. Each block is fitted on its own.
+        Channels are matched by name and scaled as in training. Each block is fitted on its own; in a
+        flexible model, each subject's blocks get their own version of the group's columns.
 
         Parameters
         ----------
@@ -247,7 +272,7 @@ def fit_study(
         settings = as_settings(params, study, ties, scales)
         blocks = study.inspect(scales, params["n_jobs"], settings.constraints.is_signed)
         result = decompose(blocks, ties, settings, params["rng"])
-    return Fitted.from_result(result, blocks, ties, study.labels, scales, settings)
+    return Fitted.from_result(result, blocks, ties, study.labels, scales, settings, params["vary"])
 
 
 def read_model(fname: FilePath) -> CoupledNCPD:

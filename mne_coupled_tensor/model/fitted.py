@@ -14,8 +14,13 @@ from ..decomposition.coupling import Family, Ties
 from ..decomposition.decompose import Result, Settings
 from ..decomposition.metrics import congruences
 from ..tensors.labels import MODES, Labels
-from ..utils.checks import listing
+from ..utils.checks import check_option, listing
 from ..utils.types import Array
+from .differences import Differences, best_lags, peak_position
+from .variation import axis_of, units_of
+
+MEASURES = {"frequency": 1, "latency": 2}  # The mode along which each lies.
+_FAINT = 0.05  # Of a component's mean energy: a weight under about a quarter of the typical one.
 
 
 @dataclass
@@ -35,6 +40,7 @@ class Fitted:
     converged: bool
     step_fits: tuple[float, float]
     constraints: Constraints
+    differences: Differences
 
     @classmethod
     def from_result(
@@ -45,6 +51,7 @@ class Fitted:
         labels: Labels,
         scales: Array | None,
         settings: Settings,
+        vary: str,
     ) -> "Fitted":
         """Take the solver's result back to the data's units."""
         weights, factors = [], []
@@ -72,6 +79,7 @@ class Fitted:
             converged=bool(result.converged),
             step_fits=result.step_fits,
             constraints=settings.constraints,
+            differences=Differences.of(result, scales, vary),
         )
 
     @property
@@ -114,16 +122,31 @@ class Fitted:
             )
         return [family for number in wanted for family in families if family.component == number]
 
-    def columns(self, family: Family, mode: int) -> Array:
-        """Return (column, row): the one common column, or each block's, with NaN after its end."""
-        own = [self.factors[block][mode][:, family.component] for block in family.blocks]
-        if mode in self.ties.modes_of(family.component, family.blocks):
-            own = [max(own, key=len)]
-        length = max(len(factors[mode]) for factors in self.factors)
-        columns = np.full((len(own), length), np.nan)
-        for row, column in zip(columns, own):
-            row[: len(column)] = column
+    @property
+    def flexible_modes(self) -> tuple[int, ...]:
+        """The modes in which subjects have their own versions of the common columns."""
+        return tuple(sorted(self.differences.groups))
+
+    @property
+    def vary(self) -> str:
+        """Whether those versions belong to each "subject" or to each "block"."""
+        return self.differences.vary
+
+    def own_columns(self, family: Family, mode: int) -> Array:
+        """Return each block's column as (block, row), with NaN after its end."""
+        columns = np.full((len(family.blocks), self.observed[mode].shape[1]), np.nan)
+        for row, block in zip(columns, family.blocks):
+            row[: len(self.factors[block][mode])] = self.factors[block][mode][:, family.component]
         return columns
+
+    def columns(self, family: Family, mode: int) -> Array:
+        """Return (column, row): the group's one column, or each block's if they have none in common."""
+        if len(family.blocks) == 1 or mode not in self.ties.modes_of(*family):
+            return self.own_columns(family, mode)
+        if mode in self.differences.groups:
+            return self.differences.groups[mode][family.blocks[0], family.component][None]
+        longest = max(family.blocks, key=lambda block: len(self.factors[block][mode]))
+        return self.own_columns(Family(family.component, (longest,)), mode)
 
     def comparable(self, columns: Array, mode: int) -> Array:
         """Put mixed channel types on the scale that the solver saw."""
@@ -168,6 +191,45 @@ class Fitted:
     def weight_matrix(self) -> pd.DataFrame:
         """Return the comparable weights as blocks × components."""
         return self.weight_table().pivot(index="block", columns="component", values="weight")
+
+    @property
+    def measures(self) -> list[str]:
+        """What besides the weight differs between subjects."""
+        return [name for name, mode in MEASURES.items() if mode in self.flexible_modes and self.order == 3]
+
+    def measure_matrix(self, measure: str) -> pd.DataFrame:
+        """Return blocks × components: weights, or peaks in seconds or hertz with NaN where they are faint."""
+        check_option("measure", measure, ("weight", *MEASURES))
+        if measure == "weight":
+            return self.weight_matrix()
+        mode = MEASURES[measure]
+        if measure not in self.measures:
+            raise ValueError(
+                f"In this model everyone has the same {measure}, or none in common. Fit it with, for "
+                f"example, max_shift={{{MODES[mode]!r}: {0.08 if mode == 2 else 2}}}."
+            )
+        peaks, axis = (
+            np.full(self.explained.shape, np.nan),
+            axis_of(self.labels, mode, self.observed[mode].shape[1]),
+        )
+        for family in self.common:
+            if mode in self.ties.modes_of(*family):
+                blocks, group = list(family.blocks), self.columns(family, mode)[0]
+                if mode in self.differences.lags:
+                    lags = self.differences.lags[mode][blocks, family.component]
+                else:
+                    lags = best_lags(self.own_columns(family, mode), group, axis)
+                peaks[blocks, family.component] = np.where(
+                    self._is_faint(family), np.nan, peak_position(group, axis) + lags
+                )
+        return pd.DataFrame(peaks).rename_axis(index="block", columns="component")
+
+    def _is_faint(self, family: Family) -> Array:
+        """Tell in which blocks a component has too little of their subject's data to be placed."""
+        blocks = list(family.blocks)
+        energies = pd.Series(self.explained[blocks, family.component])
+        energies = energies.groupby(units_of(self.labels, self.vary)[blocks]).transform("mean")
+        return np.asarray(energies <= _FAINT * energies.mean())
 
     def explained_by(self, family: Family) -> float:
         """Return a component's energy as a share of its blocks', weighted as in the fit."""

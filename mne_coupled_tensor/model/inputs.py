@@ -12,8 +12,8 @@ from numpy.typing import DTypeLike
 from ..decomposition.blocks import Blocks, inspect_block
 from ..tensors.channels import keys_of
 from ..tensors.group import GroupTensors
-from ..tensors.labels import Labels, complete_metadata
-from ..utils.checks import listing
+from ..tensors.labels import MODES, Labels, complete_metadata
+from ..utils.checks import check_option, listing
 from ..utils.log import warn
 from ..utils.types import Array, Block
 
@@ -136,6 +136,15 @@ class Study:
         """Check the blocks."""
         on_disk = not all(isinstance(block, np.ndarray) for block in self.blocks)
         return Blocks.inspect(self.rescaled(scales), self.names, on_disk, n_jobs, signed=signed)
+
+
+def as_mode(mode: Any, order: int) -> int:
+    """Return the position of a mode."""
+    if isinstance(mode, str) and order == len(MODES):
+        check_option("mode", mode, MODES)
+        return MODES.index(mode)
+    check_option("mode", mode, range(-order, order))
+    return int(mode) % order
 
 
 def _foreign_type(tensors: Any) -> str | None:

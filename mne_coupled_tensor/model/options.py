@@ -13,9 +13,10 @@ from ..decomposition.rules import RULES
 from ..tensors.labels import MODES
 from ..utils.checks import check_count, check_option
 from ..utils.types import Array
-from .inputs import Study
+from .inputs import Study, as_mode
+from .variation import as_variation
 
-_SIGNED_SHRINKAGE = 0.03
+_SIGNED_SHRINKAGE, _FLEXIBLE_SHRINKAGE = 0.03, 0.1
 
 
 def as_ranks(n_components: Any, n_blocks: int) -> Array:
@@ -26,15 +27,6 @@ def as_ranks(n_components: Any, n_blocks: int) -> Array:
             f"n_components has {len(counts)} numbers for {n_blocks} blocks. Pass one, or one for each block."
         )
     return np.array([check_count("n_components", count) for count in counts])
-
-
-def as_mode(mode: Any, order: int) -> int:
-    """Return the position of a mode."""
-    if isinstance(mode, str) and order == len(MODES):
-        check_option("mode", mode, MODES)
-        return MODES.index(mode)
-    check_option("mode", mode, range(-order, order))
-    return int(mode) % order
 
 
 def default_modes(study: Study) -> list[int]:
@@ -128,7 +120,13 @@ def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Arr
         check_option(name, params[name], (True, False))
     if not (isinstance(params["tol"], int | float | np.number) and 0 <= params["tol"] < 1):
         raise ValueError(f"tol must be at least 0 and below 1, but it is {params['tol']!r}.")
-    constraints = as_constraints(params["signed"], params["shrinkage"], study)
+    variation, shrinkage = as_variation(params, study, ties), params["shrinkage"]
+    is_automatic = variation is not None and any(
+        shape.flexibility is None for shape in variation.shapes.values()
+    )
+    if is_automatic and isinstance(shrinkage, str) and shrinkage == "auto":
+        shrinkage = _FLEXIBLE_SHRINKAGE
+    constraints = as_constraints(params["signed"], shrinkage, study)
     if constraints.is_signed and not RULES[params["solver"]].allows_signs:
         raise ValueError(
             f"solver={params['solver']!r} can only scale positive numbers, so it cannot fit a signed model. "
@@ -150,6 +148,7 @@ def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Arr
         tol=float(params["tol"]),
         max_iter=check_count("max_iter", params["max_iter"]),
         constraints=constraints,
+        variation=variation,
     )
 
 

@@ -1,18 +1,20 @@
 """New blocks on a fitted model's common components."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from ..decomposition.constraints import Constraints
 from ..decomposition.coupling import Family
-from ..decomposition.projection import project
+from ..decomposition.loosening import Variation
+from ..decomposition.projection import Projection, project, project_loosely
 from ..tensors.labels import Labels
 from ..utils.parallel import managed_threads, map_jobs
 from ..utils.types import Array, Block
 from .fitted import Fitted, mean_magnitudes, root_mean_squares
 from .inputs import Study, channel_rows
+from .variation import axis_of, units_of
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class _Template:
     constraints: Constraints
     on_a_grid: bool  # Whether a shorter block covers the first of the times.
     ongoing: Labels | None  # The new blocks' labels, if they have more or less of their last mode.
+    variation: Variation | None
+    curvatures: dict[int, Array]
 
 
 def common_to_all(fitted: Fitted) -> list[int]:
@@ -37,13 +41,13 @@ def common_to_all(fitted: Fitted) -> list[int]:
 
 
 def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
-    """Fit each block on its own, so that no block's weights depend on the others'."""
+    """Fit each block on its own, or in a flexible model each subject, so that no others bear on it."""
     everyone, components = tuple(range(len(fitted.factors))), common_to_all(fitted)
     given, sizes = [], np.ones(len(components))
     for mode in range(fitted.order):
         columns = np.array([fitted.columns(Family(k, everyone), mode)[0] for k in components])
         shared = np.array([mode in fitted.ties.modes_of(k, everyone) for k in components])
-        if mode == 0 and fitted.scales is not None:
+        if mode == 0 and fitted.scales is not None and 0 not in fitted.flexible_modes:
             sizes = np.where(shared, np.sqrt(np.nansum((columns / fitted.scales) ** 2, 1)), 1)
         given.append(np.where(shared[:, None], fitted.comparable(columns, mode), np.nan))
     labels, trained = study.labels, fitted.labels
@@ -57,24 +61,34 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
                 f"{len(wanted)} from {wanted[0]:g} to {wanted[-1]:g} s. Use the same epoch limits, and step="
                 f"{1 / trained.info['sfreq']:g}."
             )
-    rank = int(np.median(fitted.ties.ranks).round())
+    rank = max(int(np.median(fitted.ties.ranks).round()), len(components))
+    order = [*components, *(k for k in range(fitted.ties.rank) if k not in components)][:rank]
+    shapes = fitted.differences.shapes
+    axes = {mode: axis_of(trained, mode, given[mode].shape[1]) for mode in shapes}
     is_ongoing = fitted.is_ongoing(fitted.order - 1)
     template = _Template(
         given=given,
-        rank=max(rank, len(components)),
+        rank=rank,
         rows=rows,
         scales=fitted.scales,
         constraints=fitted.constraints,
         on_a_grid=trained.continuous,
         ongoing=labels.subset([]) if is_ongoing else None,
+        variation=Variation(shapes, axes, np.zeros(1, int)) if shapes else None,
+        curvatures={
+            n: own[order] / fitted.importance.mean() for n, own in fitted.differences.curvatures.items()
+        },
     )
     if is_ongoing:
         sizes = sizes * np.where(np.isnan(given[-1]).all(1), _evenness(fitted, components), 1)
+    units = units_of(labels, fitted.vary if fitted.flexible_modes else "block")
+    members, names = np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1]), study.names
+    jobs = [[(study.blocks[block], names[block]) for block in own] for own in members]
+    weights = np.empty((len(units), len(components)))
     with managed_threads():
-        jobs = map_jobs(
-            partial(_weights, template), list(zip(study.blocks, study.names)), n_jobs, "Transforming"
-        )
-        return np.array(list(jobs)) / sizes
+        for own, found in zip(members, map_jobs(partial(_weights, template), jobs, n_jobs, "Transforming")):
+            weights[own] = found
+    return weights / sizes
 
 
 def _evenness(fitted: Fitted, components: list[int]) -> Array:
@@ -89,8 +103,19 @@ def _evenness(fitted: Fitted, components: list[int]) -> Array:
     return np.asarray(np.divide(totals[0], totals[1], out=np.ones(len(components)), where=totals[0] > 0))
 
 
-def _weights(template: _Template, named: tuple[Block, str]) -> Array:
-    values, name, given = np.asarray(named[0]), named[1], template.given
+def _weights(template: _Template, named: list[tuple[Block, str]]) -> list[Array]:
+    arrays, names = [_on_the_models_rows(template, *pair) for pair in named], [name for _, name in named]
+    model = template.given, template.rank, template.constraints
+    if template.variation is None:
+        projections = [project(values, name, *model) for values, name in zip(arrays, names)]
+    else:
+        variation = replace(template.variation, units=np.zeros(len(arrays), int))
+        projections = project_loosely(arrays, names, *model, variation, template.curvatures)
+    return [_comparable(template, one, block.shape[-1]) for one, (block, _) in zip(projections, named)]
+
+
+def _on_the_models_rows(template: _Template, block: Block, name: str) -> Array:
+    values, given = np.asarray(block), template.given
     if template.rows is not None:
         values = np.where(template.rows[:, None, None] >= 0, values[template.rows], np.nan)
     fixed = [not np.isnan(columns).all() for columns in given]
@@ -105,17 +130,22 @@ def _weights(template: _Template, named: tuple[Block, str]) -> Array:
         raise ValueError(
             f"The shape of {name} is {values.shape}, but the model's is {shape}. Make them agree."
         )
-    if template.scales is not None:
-        values = values / template.scales[:, None, None]
-    weights, factors = project(values, name, given, template.rank, template.constraints)
-    weights = weights[: len(given[0])]
-    for mode, (columns, factor, size) in enumerate(zip(given, factors, shape)):
-        is_own, own = np.isnan(columns).all(1), factor[: len(columns)]
+    return values if template.scales is None else values / template.scales[:, None, None]
+
+
+def _comparable(template: _Template, projection: Projection, n_frames: int) -> Array:
+    """Return the weights of the given components, on the scale of the training blocks'."""
+    given, shapes = template.given, template.variation.shapes if template.variation else {}
+    weights = projection[0][: len(given[0])]
+    for mode, (columns, factor) in enumerate(zip(given, projection[1])):
+        is_own, own, size = np.isnan(columns).all(1), factor[: len(columns)], columns.shape[1]
         if mode == 0 and template.scales is not None:
             own = own * template.scales
-        if mode == len(shape) - 1 and template.ongoing is not None:
-            own = own[:, : named[0].shape[-1]]
-            typical = mean_magnitudes(own, ~np.isnan(own[0]), template.ongoing)
+            if 0 in shapes and shapes[0].varies:
+                weights = weights * np.where(is_own, 1, np.sqrt(np.nansum(own**2, 1)))
+        if mode == len(given) - 1 and template.ongoing is not None:
+            own = own[:, :n_frames]
+            typical = mean_magnitudes(own, ~np.isnan(own).any(0), template.ongoing)
         else:
             typical = root_mean_squares(own)
         # An individual column has unit norm in the data's units, and is taken to the training length.

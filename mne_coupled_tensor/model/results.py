@@ -28,8 +28,27 @@ class Results:
 
     @property
     def factors_(self) -> list[list[Array]]:
-        """``[block][mode]``: (row, component) arrays with unit-norm columns; NaN in unobserved rows."""
+        """``[block][mode]``: each block's (row, component) unit-norm columns; NaN in unobserved rows."""
         return self._fitted.factors
+
+    @property
+    def group_factors_(self) -> list[Array]:
+        """``[mode]``: the group's (row, component) columns, as in `summary`; NaN where there is none."""
+        fitted, factors = self._fitted, []
+        for mode, observed in enumerate(fitted.observed):
+            factors.append(np.full((observed.shape[1], len(fitted.common)), np.nan))
+            for position, family in enumerate(fitted.common):
+                if mode in fitted.ties.modes_of(*family):
+                    factors[-1][:, position] = fitted.columns(family, mode)[0]
+        return factors
+
+    @property
+    def flexibility_(self) -> list[float]:
+        """``[mode]``: the flexibility that was used."""
+        shapes = self._fitted.differences.shapes
+        return [
+            shapes[mode].flexibility or 0.0 if mode in shapes else 0.0 for mode in range(self._fitted.order)
+        ]
 
     @property
     def weights_(self) -> Any:
@@ -125,10 +144,15 @@ class Results:
         pandas.DataFrame
             A row for each ``block`` and ``component``: its ``weight``, whether it is ``common``, and the
             block's metadata. A weight is multiplied by the typical size of each individual column, so that
-            recordings of different lengths compare. For the time course of a continuous recording that is
-            its mean magnitude, without masked frames and edges.
+            recordings of different lengths compare. A flexible model adds each subject's peak ``latency`` in
+            seconds and ``frequency`` in hertz, which are NaN where the component is faint. For the time
+            course of a continuous recording that is its mean magnitude, without masked frames and edges.
         """
         weights, metadata = self._fitted.weight_table(), self.metadata_.reset_index(drop=True)
+        for name in self._fitted.measures:
+            weights[name] = self._fitted.measure_matrix(name).to_numpy()[
+                weights["block"], weights["component"]
+            ]
         return weights.merge(metadata, "left", left_on="block", right_index=True, suffixes=(None, "_table"))
 
     def reconstruct(self, block: int | str, components: Any = None) -> Array:

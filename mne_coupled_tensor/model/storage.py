@@ -13,6 +13,7 @@ from ..decomposition.coupling import Coupling, Ties
 from ..io.hdf5 import read_frame, read_json, reading, write_array, write_frame, write_json, writing
 from ..tensors.labels import Labels
 from ..utils.types import FilePath
+from .differences import Differences
 from .fitted import Fitted, stack_if_even
 
 _ARRAYS = "explained", "importance", "block_fit"
@@ -49,6 +50,7 @@ def write_model(fname: FilePath, params: dict[str, Any], fitted: Fitted, overwri
         write_json(file, "params", {name: _encode(value) for name, value in params.items()})
         write_json(file, "outcome", {"converged": fitted.converged, "step_fits": fitted.step_fits})
         write_json(file, "constraints", asdict(fitted.constraints))
+        fitted.differences.write(file)
         write_frame(file, "history", fitted.history)
         arrays = {name: getattr(fitted, name) for name in _ARRAYS}
         arrays |= {"ranks": fitted.ties.ranks, "leaders": fitted.ties.leaders}
@@ -83,6 +85,7 @@ def load_model(fname: FilePath) -> tuple[dict[str, Any], Fitted]:
             converged=outcome["converged"],
             step_fits=tuple(outcome["step_fits"]),
             constraints=_read_constraints(file),
+            differences=Differences.read(file),
             **{name: file[name][()] for name in _ARRAYS},
         )
         return {name: _decode(value) for name, value in read_json(file, "params").items()}, fitted

@@ -87,6 +87,8 @@ def select_n_components(
     weighting: str | None = "norm",
     signed: str | bool | Sequence[str | int] = "auto",
     shrinkage: str | float = "auto",
+    flexibility: str | float | Mapping[str | int, str | float] = 0,
+    max_shift: Mapping[str | int, float] | None = None,
     rng: Rng = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -116,8 +118,8 @@ def select_n_components(
         The least replicability of the weakest component.
     stratify : str | None
         A metadata column, such as the group, whose proportions the halves keep.
-    weighting, signed, shrinkage
-        As in `CoupledNCPD`.
+    weighting, signed, shrinkage, flexibility, max_shift
+        As in `CoupledNCPD`. Of a flexible model, the group's columns are compared.
     rng : int | numpy.random.Generator | None
         The seed.
     n_jobs : int | None
@@ -146,6 +148,7 @@ def select_n_components(
         )
     all_ties = [as_ties(rank, lowered(n_common, rank), study) for rank in ranks]
     model = CoupledNCPD(1, signed=signed, shrinkage=shrinkage, weighting=weighting, n_init=n_init, tol=_TOL)
+    model.set_params(flexibility=flexibility, max_shift=max_shift)
     scales = study.channel_scales()
     settings = as_settings(model.get_params(), study, all_ties[-1], scales)
     with managed_threads():
@@ -190,11 +193,11 @@ def _assess(
     compressed: Compressed, rounds: list[list[list[Array]]], threshold: float, job: tuple[Ties, int]
 ) -> dict[str, float]:
     compressed, rng = compressed.with_ties(job[0]), np.random.default_rng(job[1])
-    whole = compressed.fit(spawn_seeds(rng, compressed.settings.n_init))
+    whole = compressed.fit(spawn_seeds(rng, compressed.settings.n_init), compressed.settings.n_init)
     starts = [_profiles(compressed, solution) for solution, _ in whole]
 
     def replicability(split: list[Array]) -> Array:
-        halves = [compressed.subset(half).fit(spawn_seeds(rng, _HALF_STARTS))[0][0] for half in split]
+        halves = [compressed.subset(half).fit(spawn_seeds(rng, _HALF_STARTS), 1)[0][0] for half in split]
         return _matches(*(_profiles(compressed, half) for half in halves))
 
     by_split: list[Array] = []
@@ -224,7 +227,10 @@ def _profiles(compressed: Compressed, solution: Solution) -> Profiles:
         raise ValueError("Only common components can be seen to replicate. Pass n_common above 0, or None.")
     energy, signed_modes = solution.energy.sum(0) * shared.any(0), compressed.problem.constraints.signed_modes
     profiles = Profiles(
-        [factor[0] for factor in solution.factors], shared, signed_modes, energy == energy.max()
+        [solution.groups.get(n, factor)[0] for n, factor in enumerate(solution.factors)],
+        shared,
+        signed_modes,
+        energy == energy.max(),
     )
     return profiles.take(np.flatnonzero(shared.any(0)))
 

@@ -9,8 +9,8 @@ import numpy as np
 from ..decomposition.blocks import inspect_block
 from ..decomposition.metrics import resemblances
 from ..model.estimator import CoupledNCPD, fit_study
-from ..model.inputs import Study
-from ..model.options import as_mode, default_modes
+from ..model.inputs import Study, as_mode
+from ..model.options import default_modes
 from ..utils.checks import check_share
 from ..utils.parallel import map_jobs
 from ..utils.types import Array, Block, Rng, Verbose

@@ -1,0 +1,75 @@
+"""How each subject's version of a common component differs from the group's."""
+
+from dataclasses import asdict, dataclass
+
+import h5py
+import numpy as np
+
+from ..decomposition.decompose import Result
+from ..decomposition.priors import Shape
+from ..decomposition.shifts import Shifts
+from ..io.hdf5 import read_json, write_array, write_json
+from ..utils.types import Array
+
+
+@dataclass(frozen=True)
+class Differences:
+    """By mode: its shape and its components' curvature; and where it varies, the groups' columns and lags."""
+
+    vary: str
+    shapes: dict[int, Shape]
+    curvatures: dict[int, Array]
+    groups: dict[int, Array]  # (block, component, row), in the data's units.
+    lags: dict[int, Array]  # (block, component), for the modes that shift.
+
+    @classmethod
+    def of(cls, result: Result, scales: Array | None, vary: str) -> "Differences":
+        """Take them from the solver's result, back to the data's units."""
+        solution, groups = result.solution, dict(result.solution.groups)
+        if scales is not None and 0 in groups:
+            maps = groups[0] * scales
+            groups[0] = maps / np.sqrt(np.nansum(maps**2, -1, keepdims=True)).clip(1e-300)
+        shapes = {mode: prior.shape for mode, prior in result.priors.items()}
+        fullest = solution.order[np.count_nonzero(solution.weights, 1).argmax()]
+        curvatures = {mode: prior.curvature[fullest] for mode, prior in result.priors.items()}
+        return cls(vary, shapes, curvatures, groups, solution.lags)
+
+    def write(self, file: h5py.Group) -> None:
+        """Store them in a model's file."""
+        shapes = {mode: asdict(shape) for mode, shape in self.shapes.items()}
+        write_json(file, "differences/options", {"vary": self.vary, "shapes": shapes})
+        for name in "curvatures", "groups", "lags":
+            for mode, values in getattr(self, name).items():
+                write_array(file, f"differences/{name}/{mode}", values)
+
+    @classmethod
+    def read(cls, file: h5py.Group) -> "Differences":
+        """Read what `write` stored. Format 1 has none."""
+        if "differences" not in file:
+            return cls("subject", {}, {}, {}, {})
+        options = read_json(file, "differences/options")
+        arrays = {
+            name: {int(mode): values[()] for mode, values in file["differences"].get(name, {}).items()}
+            for name in ("curvatures", "groups", "lags")
+        }
+        return cls(options["vary"], {int(n): Shape(**own) for n, own in options["shapes"].items()}, **arrays)
+
+
+def peak_position(column: Array, axis: Array) -> float:
+    """Return where a column's magnitude peaks, between its rows."""
+    sizes = np.abs(np.nan_to_num(column))
+    top = int(sizes.argmax())
+    if not 0 < top < len(sizes) - 1:
+        return float(axis[top])
+    before, peak, after = sizes[top - 1 : top + 2]
+    return float(
+        np.interp(top + (after - before) / (4 * peak - 2 * before - 2 * after), range(len(axis)), axis)
+    )
+
+
+def best_lags(columns: Array, group: Array, axis: Array) -> Array:
+    """Return the delay of the group's column that best matches each (column, row)."""
+    shifts = Shifts.along(axis, np.ptp(axis) / 4)
+    delayed = shifts.delayed(np.nan_to_num(group))
+    delayed /= np.linalg.norm(delayed, axis=1, keepdims=True).clip(1e-300)
+    return np.asarray(shifts.lags[(np.nan_to_num(columns) @ delayed.T).argmax(1)])
