@@ -28,7 +28,13 @@ def sharing(ties: Ties) -> Array:
     return counts
 
 
-def _copies(problem: Problem, state: State, shared: Array) -> Array:
+def with_spares_restrained(problem: Problem, shared: Array) -> Problem:
+    """Let the common components choose first. Under hard coupling, spare ones take all who differ a little."""
+    standing = shared.sum(0).T
+    return replace(problem, restraint=_RESTRAINT * (standing < standing.max(1, keepdims=True)))
+
+
+def _copies(problem: Problem, state: State, shared: Array, threshold: float) -> Array:
     """Tell which (block, component) is like one that more blocks share."""
     standing = shared.sum(0).T
     yields = (standing[:, :, None] < standing[:, None]) & problem.ties.active[:, :, None]
@@ -42,7 +48,7 @@ def _copies(problem: Problem, state: State, shared: Array) -> Array:
     is_own = (shared == 1).transpose(0, 2, 1)[:, :, None]
     freest = np.where(is_own, alike, np.inf).argmin(0)
     alike[is_own & (np.arange(len(alike)).reshape(-1, 1, 1, 1) == freest) & (len(alike) > 2)] = 1
-    return np.asarray((yields & (alike.prod(0) > COPY)).any(2))
+    return np.asarray((yields & (alike.prod(0) > threshold)).any(2))
 
 
 def restrain_copies(
@@ -50,7 +56,7 @@ def restrain_copies(
 ) -> tuple[Problem, State]:
     """Go on solving with the copies penalised. Without any, nothing changes."""
     for _ in range(_ROUNDS):
-        new = _copies(problem, state, shared) & (problem.restraint == 0)
+        new = _copies(problem, state, shared, COPY) & (problem.restraint == 0)
         if not new.any():
             break
         problem = replace(problem, restraint=problem.restraint + _RESTRAINT * new)
@@ -60,7 +66,7 @@ def restrain_copies(
 
 
 def release_former_copies(problem: Problem, state: State, shared: Array) -> Problem:
-    """Let those that have found something else to fit have their whole weight."""
+    """Let those that have found something quite different to fit have their whole weight."""
     if not np.any(problem.restraint):
         return problem
-    return replace(problem, restraint=problem.restraint * _copies(problem, state, shared))
+    return replace(problem, restraint=problem.restraint * _copies(problem, state, shared, COPY / 2))

@@ -14,7 +14,7 @@ from ..utils.types import Array, Rng
 from . import compression
 from .blocks import Blocks, Chunk
 from .constraints import Constraints
-from .copies import release_former_copies, restrain_copies, sharing
+from .copies import release_former_copies, restrain_copies, sharing, with_spares_restrained
 from .coupling import Ties
 from .loosening import Variation, loosened, with_priors
 from .priors import Prior
@@ -126,9 +126,13 @@ def run_loosened(
     """Go on from a hard fit, under the problem's priors."""
     problem, state = loosened(target, problem, hard, n_values)
     tol = _LOOSENING_SLACK * settings.tol
-    return problem, solve(
-        target, problem, RULES[settings.solver](), state, tol, settings.max_iter, title=title
-    )
+    rule = RULES[settings.solver]
+    run = solve(target, problem, rule(), state, tol, settings.max_iter, title=title)
+    if not np.any(problem.restraint):
+        return problem, run
+    problem = release_former_copies(problem, run.state, sharing(problem.ties))
+    state = evaluate(target, problem, run.state.weights, run.state.factors, run.state.centres)
+    return problem, solve(target, problem, rule(), state, tol, settings.max_iter, title=title)
 
 
 def _batched(
@@ -181,7 +185,10 @@ def decompose(blocks: Blocks, ties: Ties, settings: Settings, rng: Rng) -> Resul
     if not isinstance(settings.init, str):
         scaled = [weights / norm for weights, norm in zip(settings.init[0], blocks.norms)]
         settings = replace(settings, init=(scaled, settings.init[1]), n_init=1)
-    problem, target, run = _search(blocks, pose(blocks, ties, settings), settings, rng)
+    problem = pose(blocks, ties, settings)
+    if settings.variation is not None and settings.variation.varies:
+        problem = with_spares_restrained(problem, sharing(ties))
+    problem, target, run = _search(blocks, problem, settings, rng)
     history = _stage("full" if settings.compression is None else "compressed", run, perf_counter() - began)
     converged = run.converged
     if settings.variation is not None:

@@ -25,6 +25,11 @@ class Variation:
     axes: Mapping[int, Array]
     units: Array
 
+    @property
+    def varies(self) -> bool:
+        """Whether subjects get their own columns in any mode."""
+        return any(shape.varies for shape in self.shapes.values())
+
     def subset(self, blocks: Array) -> "Variation":
         """Keep the chosen blocks."""
         return replace(self, units=self.units[blocks])

@@ -160,7 +160,9 @@ class Problem:
     def uncoupled(self) -> "Problem":
         """Let every block go its own way."""
         ties = Ties.none(self.ties.ranks, len(self.observed))
-        return replace(self, ties=ties, importance=np.ones_like(self.importance), fixed_weights=None)
+        return replace(
+            self, ties=ties, importance=np.ones_like(self.importance), fixed_weights=None, restraint=0.0
+        )
 
     def subset(self, blocks: Array) -> "Problem":
         """Keep the chosen blocks."""

@@ -11,7 +11,7 @@ from ..utils.types import Array
 from .blocks import Blocks
 from .compression import tucker
 from .constraints import Constraints
-from .copies import release_former_copies, restrain_copies
+from .copies import release_former_copies, restrain_copies, with_spares_restrained
 from .coupling import Ties
 from .loosening import Variation, make_prior
 from .problem import Problem
@@ -132,11 +132,14 @@ def project_loosely(
     target = Target(ChunkedCore(blocks.chunks(float, np.inf)), np.ones(len(blocks)))
     factors = [stack[: len(mode.observed)] for stack, mode in zip(factors, problem.modes)]
     weights = np.array([own for own, _ in hard]) / blocks.norms[:, None]
-    state = evaluate(
-        target, problem, weights, factors, {n: prior.start(factors[n]) for n, prior in priors.items()}
-    )
-    state = solve(target, problem, HALS(), state, 10 * _TOL, _MAX_ITER).state
+    centres = {mode: prior.start(factors[mode]) for mode, prior in priors.items()}
     shared = np.repeat(1 + known[..., None], len(blocks), 2)
+    problem = with_spares_restrained(problem, shared)
+    for _ in range(2 if np.any(problem.restraint) else 1):
+        state = evaluate(target, problem, weights, factors, centres)
+        state = solve(target, problem, HALS(), state, 10 * _TOL, _MAX_ITER).state
+        weights, factors, centres = state.weights, state.factors, dict(state.centres)
+        problem = release_former_copies(problem, state, shared)
     problem, state = restrain_copies(target, problem, HALS, state, shared, 10 * _TOL, _MAX_ITER)
     return _results(target, release_former_copies(problem, state, shared), state, blocks, known)
 

@@ -145,7 +145,7 @@ def _comparable(template: _Template, projection: Projection, n_frames: int) -> A
                 weights = weights * np.where(is_own, 1, np.sqrt(np.nansum(own**2, 1)))
         if mode == len(given) - 1 and template.ongoing is not None:
             own = own[:, :n_frames]
-            typical = mean_magnitudes(own, ~np.isnan(own).any(0), template.ongoing)
+            typical = mean_magnitudes(own, np.asarray(~np.isnan(own).any(0)), template.ongoing)
         else:
             typical = root_mean_squares(own)
         # An individual column has unit norm in the data's units, and is taken to the training length.

@@ -7,11 +7,11 @@ from pathlib import Path
 import matplotlib
 import mne
 
-from . import calibration, cohort, effect, paper, speed
+from . import calibration, cohort, effect, paper, people, speed
 
 GROUPS = {
     module.__name__.split(".")[-1]: module.BENCHMARKS
-    for module in (paper, speed, cohort, calibration, effect)
+    for module in (paper, speed, cohort, calibration, effect, people)
 }
 BY_NAME = {benchmark.__name__: benchmark for group in GROUPS.values() for benchmark in group}
 

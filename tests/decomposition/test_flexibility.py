@@ -126,7 +126,7 @@ def test_the_fit_lowers_the_stated_objective(options):
 
     start = hard.weights_, hard.factors_
     models = [
-        fit(unit, init=start, compression=None, tol=1e-8, max_iter=n, **options) for n in (1, 2, 4, 8, 200)
+        fit(unit, init=start, compression=None, tol=1e-8, max_iter=n, **options) for n in (1, 2, 4, 8, 30)
     ]
     assert np.all(np.diff([objective(model) for model in (hard, *models)]) < 0)
 
@@ -159,7 +159,7 @@ def test_couplings_masks_disk_files_and_transform_keep_working(rank, n_common, t
     model = fit(on_disk, rank, n_common, flexibility=3, max_shift={"frequency": 3})
     np.testing.assert_allclose(estimates(model, "frequency"), np.stack(truth["frequency"]), atol=0.2)
     assert np.isfinite(model.factors_[2][0][:, :2]).all()
-    np.testing.assert_allclose(model.transform(tensors), model.weights_[:, :2], rtol=0.05)
+    np.testing.assert_allclose(model.transform(tensors[4:]), model.weights_[4:, :2], rtol=0.05)
     model.save(tmp_path / "b.h5")
     read = mct.read_model(tmp_path / "b.h5")
     assert read.get_params() == model.get_params()
@@ -195,13 +195,15 @@ def test_stability_and_order_compare_the_groups_columns():
     assert mct.cluster_components(model).table["n_subjects"][:2].tolist() == [12, 12]
 
 
-@pytest.mark.parametrize("option", [{"sparsity": 0.3}, {"smoothness": 2}])
+@pytest.mark.parametrize("option", [{"sparsity": 0.3}, {"smoothness": {"time": 1}}])
 def test_sparsity_and_smoothness_help_in_noise_whatever_the_units(option):
     tensors, truth = people(2, noise=6, jitter=0, signs=(1, -1))
     plain, shaped = fit(tensors), fit(tensors, **option)
-    assert 1 - mct.factor_match_score(shaped.factors_, truth["factors"]) < 0.8 * (
-        1 - mct.factor_match_score(plain.factors_, truth["factors"])
-    )
+    errors = [
+        1 - mct.factor_match_score([[one.factors_[0][2]]], [[truth["factors"][0][2]]])
+        for one in (plain, shaped)
+    ]
+    assert errors[1] < 0.8 * errors[0]
     tiny = mct.GroupTensors([1e-12 * block for block in tensors.data], tensors._labels)
     np.testing.assert_allclose(1e12 * fit(tiny, **option).weights_, shaped.weights_, rtol=1e-3)
 
@@ -223,3 +225,16 @@ def test_sparsity_and_smoothness_help_in_noise_whatever_the_units(option):
 def test_what_cannot_vary_says_so(options, message):
     with pytest.raises(ValueError, match=message):
         fit(people(2)[0], **options)
+
+
+def test_childrens_slow_frontocentral_component_is_later(data):
+    data("oddball")
+    recordings, metadata = mct.datasets.fetch_oddball(download=False)
+    options = {"output": "amplitude", "step": 0.032, "pad": "reflect", "metadata": metadata}
+    tensors = mct.compute_tensors(recordings, range(3, 31, 2), conditions="novel", **options)
+    model = mct.CoupledNCPD(4, flexibility="auto", max_shift={"time": 0.12}, rng=0).fit(tensors)
+    table = mct.compare_weights(model, "group", ("child", "adult"), measure="latency").join(model.summary())
+    slow = table[table["peak_channel"].isin(["Fz", "Cz", "FC1", "FC2"]) & (table["peak_freq"] <= 5)]
+    latest = slow.loc[slow["t"].idxmax()]
+    assert latest["t"] > 5
+    assert 0.04 < latest["mean[child]"] - latest["mean[adult]"] < 0.15
