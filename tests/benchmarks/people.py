@@ -1,0 +1,146 @@
+"""Flexible models: what they recover, how well they replicate, and what they cost."""
+
+import numpy as np
+import pandas as pd
+
+import mne_coupled_tensor as mct
+from tests import public_data
+from tests.helpers import rebuild
+
+from .common import data_file, median_time, oddball_tensors, rounded
+
+ERP = {
+    "freqs": range(3, 31, 2),
+    "activity": "evoked",
+    "output": "amplitude",
+    "step": 1 / 32,
+    "tmin": -0.1,
+    "tmax": 0.9,
+}
+DELAY = {"flexibility": "auto", "max_shift": {"time": 0.12}}
+
+
+def halves(args):
+    """Matched components' similarity above chance between halves of the subjects, at eight components."""
+    faces = public_data.faces(data_file("n170"))
+    options = {"freqs": range(3, 31, 2), "output": "amplitude", "step": 0.032, "pad": "reflect"}
+    sounds = mct.datasets.fetch_oddball(download=False)[0]
+    rows = []
+    for name, recordings in ("Faces and cars", faces), ("Novelty oddball", sounds):
+        tensors = mct.compute_tensors(recordings, **options)
+        for flexibility in 0, "auto":
+            model = mct.CoupledNCPD(8, flexibility=flexibility, rng=0).fit(tensors)
+            table = mct.assess_stability(model, tensors, n_runs=args.runs or 5, resample="split-half").table
+            rows.append((name, flexibility, model.fit_, table["above_chance"].mean()))
+    table = pd.DataFrame(rows, columns=["Study", "flexibility", "Fit", "Replicability"])
+    return rounded(table, Fit=2, Replicability=2)
+
+
+def _recovery(tensors, rank, limit, measure, truth, sites):
+    """Yield each source, whether there were shifts, and the estimates' correlation and slope."""
+    for shifts in limit, None:
+        model = mct.CoupledNCPD(rank, flexibility="auto", max_shift=shifts, rng=0).fit(tensors)
+        table, peaks = model.to_data_frame(), model.summary()["peak_channel"]
+        for source, site in sites.items():
+            found = pd.Series(
+                table[measure][table["component"] == (peaks == site).idxmax()].to_numpy(), truth.index
+            )
+            true = truth[source][found.notna()]
+            yield source, shifts is not None, found.corr(true), found.cov(true) / true.var()
+
+
+def peaks(args):
+    """Estimated against true peaks, over the subjects of simulated studies."""
+    rows, bursts = [], {"theta": "Fz", "alpha": "Oz", "beta": "C3"}
+    for seed in range(args.runs or 3):
+        for n_trials in 40, 200:
+            erp = mct.datasets.simulate_erp_study(n_trials=n_trials, latency_sd=0.03, rng=seed)
+            tensors = mct.compute_tensors(erp.recordings, **ERP | {"output": "power"})
+            found = _recovery(tensors, 3, DELAY["max_shift"], "latency", erp.truth["latencies"], bursts)
+            rows += [(f"Latency of {source}, {n_trials} trials", *rest) for source, *rest in found]
+        rest = mct.datasets.simulate_ongoing_study(n_subjects=16, duration=60, frequency_sd=1, rng=seed)
+        tensors = mct.compute_tensors(
+            rest.recordings, np.arange(3, 30, 0.5), method="stft", output="amplitude"
+        )
+        found = _recovery(
+            tensors, 6, {"frequency": 3}, "frequency", rest.truth["frequencies"], {"alpha": "Oz"}
+        )
+        rows += [("Frequency of ongoing alpha", *numbers) for _, *numbers in found]
+    means = (
+        pd.DataFrame(rows, columns=["Peak", "shifts", "r", "Slope"])
+        .groupby(["shifts", "Peak"], sort=False)
+        .mean()
+    )
+    table = means.loc[True].assign(**{"Slope without max_shift": means.loc[False, "Slope"]})
+    return table.map("{:.2f}".format).reset_index()
+
+
+def confusions(args):
+    """How often a pure difference of one kind is found as one of the other, in 12 against 12 subjects."""
+    rows, rng = [], np.random.default_rng(0)
+    for name, planted, wrong in (
+        ("Amplitude", {}, "latency"),
+        ("Latency", {"effect": 1, "delay": 0.04}, "weight"),
+    ):
+        study = mct.datasets.simulate_erp_study(
+            n_subjects=150, n_trials=30, latency_sd=0.03, rng=0, **planted
+        )
+        pool, found = mct.compute_tensors(study.recordings, metadata=study.metadata, **ERP), []
+        for seed in range(args.runs or 200):
+            chosen = np.r_[rng.choice(150, 12, replace=False), 150 + rng.choice(150, 12, replace=False)]
+            model = mct.CoupledNCPD(3, n_init=2, rng=seed, **DELAY).fit(pool[chosen])
+            tables = {one: mct.compare_weights(model, "group", measure=one) for one in ("weight", "latency")}
+            found.append({one == wrong: table["p_corrected"].min() < 0.05 for one, table in tables.items()})
+        rates = pd.DataFrame(found).mean()
+        rows.append((name, f"{rates[False]:.1%}", f"{rates[True]:.1%}"))
+    return pd.DataFrame(rows, columns=["The groups differ in", "Found as that", "Found as the other"])
+
+
+def shapes(args):
+    """The factor match score of four noisy blocks, for columns that are bumps or that are rough and dense."""
+    options = {"Neither": {}, "sparsity=0.1": {"sparsity": 0.1}, "smoothness=1": {"smoothness": 1}}
+    draws = {
+        "Bumps": lambda rng, size: np.exp(
+            -0.5 * ((np.arange(size)[:, None] / size - rng.uniform(0.1, 0.9, 3)) / 0.07) ** 2
+        ),
+        "Rough and dense": lambda rng, size: rng.random((size, 3)),
+    }
+    rows = []
+    for kind, draw in draws.items():
+        for noise in 1, 12:
+            for seed in range(args.runs or 10):
+                rng = np.random.default_rng(seed)
+                factors = [draw(rng, size) for size in (32, 40, 50)]
+                blocks = [rebuild(rng.uniform(0.5, 1.5, 3), factors) for _ in range(4)]
+                blocks = [block + noise * block.std() * rng.standard_normal(block.shape) for block in blocks]
+                models = {
+                    name: mct.CoupledNCPD(3, signed="weights", shrinkage=0, n_init=2, rng=0, **own)
+                    for name, own in options.items()
+                }
+                scores = {
+                    name: mct.factor_match_score(model.fit(blocks).factors_, [factors] * 4)
+                    for name, model in models.items()
+                }
+                rows.append({"Columns": kind, "Noise, in the signal's SD": noise, **scores})
+    table = pd.DataFrame(rows).groupby(["Columns", "Noise, in the signal's SD"], sort=False).mean()
+    return table.map("{:.3f}".format).reset_index()
+
+
+def flexible_speed(args):
+    """A default fit of eight components to the oddball's amplitudes, or to as many copies as it takes."""
+    tensors, rows = oddball_tensors(), []
+    for n_subjects in 16, 64, 256:
+        subjects = np.resize(np.random.default_rng(0).permutation(64), n_subjects)
+        own = tensors[np.ravel(2 * subjects[:, None] + [0, 1])]
+        own.metadata["subject"] = np.arange(2 * n_subjects) // 2
+        hard, loose = (
+            median_time(args.runs or 3, mct.CoupledNCPD(8, rng=0, **options).fit, own)
+            for options in ({}, DELAY)
+        )
+        rows.append((n_subjects, hard, loose, loose / hard))
+    return rounded(
+        pd.DataFrame(rows, columns=["Subjects", "Hard (s)", "Flexible, with shifts (s)", "Ratio"]), Ratio=1
+    )
+
+
+BENCHMARKS = halves, peaks, confusions, shapes, flexible_speed
