@@ -11,6 +11,7 @@ from ..tensors.labels import Labels
 from ..viz.records import Component, Space
 from .fitted import Fitted
 
+MEASURES = "weight", "latency", "frequency"
 _MOST_LEVELS = 8
 _MOST_CODES = 4  # A column with more different numbers is a measurement.
 

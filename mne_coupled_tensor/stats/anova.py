@@ -13,18 +13,20 @@ from ..utils.log import warn
 from ..utils.types import Array
 from .formula import refusal
 from .linear import FTest, LinearFit
-from .regression import cautious_p, table_of_terms
+from .regression import cautious_p, table_of_terms, untested_rows
 from .samples import eta_squared
 from .terms import Terms
 from .weights import CORRECTIONS, NO_VARIANCE
 
 _MOST_CODES = 5  # A column with more different numbers is a measurement.
+_NUMBERS = "F", "df_num", "df", "epsilon", "p", "effect_size", "ci_low", "ci_high"
 
 
 def anova_weights(
     model: CoupledNCPD,
     formula: str,
     *,
+    measure: str = "weight",
     query: str | None = None,
     transform: str | None = None,
     correction: str | None = "fdr_bh",
@@ -44,7 +46,7 @@ def anova_weights(
         The fitted model.
     formula : str
         Terms over the metadata's columns, such as ``"group * condition + age"``; see :ref:`formulas`.
-    query, transform
+    measure, query, transform
         As in `compare_weights`.
     correction : "fdr_bh" | "fdr_by" | "holm" | "bonferroni" | None
         The correction over components, for each term.
@@ -79,8 +81,18 @@ def anova_weights(
     check_option("correction", correction, CORRECTIONS)
     check_option("ss_type", ss_type, (2, 3))
     check_option("robust", robust, (True, False))
-    terms = Terms.of(fitted_of(model), formula, query, transform)
+    terms = Terms.of(fitted_of(model), formula, query, transform, measure)
     _check_terms(terms)
+    rows = {key: row for part in terms.parts for key, row in _test_terms(part, ss_type, robust).items()}
+    table = table_of_terms(rows, terms, correction)
+    table.attrs["ss_type"] = ss_type
+    return table
+
+
+def _test_terms(terms: Terms, ss_type: int, robust: bool) -> dict[tuple[int, str], dict[str, Any]]:
+    if not terms.is_estimable:
+        names = [term.name() for term in terms.info.terms if term.factors]
+        return untested_rows(terms, names, dict.fromkeys(_NUMBERS, np.nan))
     strata, rows = _Strata.of(terms), {}
     # With missing cells, unequal variances would pass for an effect.
     lacks_cells = terms.has_gaps or (strata is None and set(terms.within) <= set(terms.levels))
@@ -88,9 +100,7 @@ def anova_weights(
     for component, fit in terms.fits(mixed=strata is None).items():
         for name, hypothesis in _hypotheses(terms, fit.terms if balanced is None else balanced).items():
             rows[component, name] = _test_term(fit, hypothesis, strata, robust or lacks_cells)
-    table = table_of_terms(rows, terms, correction)
-    table.attrs["ss_type"] = ss_type
-    return table
+    return rows
 
 
 def _check_terms(terms: Terms) -> None:

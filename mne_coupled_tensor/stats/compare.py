@@ -7,22 +7,13 @@ import numpy as np
 import pandas as pd
 
 from ..model.estimator import CoupledNCPD, fitted_of
+from ..tensors.labels import Labels
 from ..utils.checks import check_count, check_option, spawn_seeds
 from ..utils.types import Array, Rng
-from .design import compared_blocks, mean_coefficients
-from .nuisance import warn_of_nuisances
+from .design import compared_blocks, has_all_levels, mean_coefficients
+from .measures import TOO_FEW_KNOWN, check_varies_within, known_parts, testable_values, warn_of_biases
 from .samples import anova, max_statistic_p, t_test
-from .weights import (
-    CORRECTIONS,
-    NO_VARIANCE,
-    ROUNDING,
-    corrected,
-    is_constant,
-    is_linear,
-    log_notes,
-    testable_weights,
-    unit_means,
-)
+from .weights import CORRECTIONS, NO_VARIANCE, ROUNDING, corrected, is_constant, log_notes, unit_means
 
 _NAMES = {
     (2, False): "Welch t-test",
@@ -37,6 +28,7 @@ def compare_weights(
     by: str,
     levels: Sequence[Any] | None = None,
     *,
+    measure: str = "weight",
     query: str | None = None,
     transform: str | None = None,
     correction: str | None = "fdr_bh",
@@ -58,10 +50,14 @@ def compare_weights(
         The column of the metadata that holds the levels.
     levels : sequence | None
         The levels to compare. ``None`` is all, in the order in which they first appear.
+    measure : "weight" | "latency" | "frequency"
+        What to test. A model with ``max_shift`` has :ref:`latencies <latencies>` in seconds, or frequencies
+        in hertz. A subject in whom a component is too weak to have one is left out for that component.
     query : str | None
         Use only these blocks, as in ``"condition == 'novel'"``.
     transform : "sqrt" | "log" | "rank" | None
-        Applied to the subjects' weights, which are skewed for power. Signed weights allow only ranks.
+        Applied to the subjects' weights, which are skewed for power. Signed weights, latencies and
+        frequencies allow only ranks.
     correction : "fdr_bh" | "fdr_by" | "holm" | "bonferroni" | "max_t" | None
         The correction over components. ``"max_t"`` permutes the levels and takes the largest statistic.
     n_permutations : int
@@ -75,8 +71,9 @@ def compare_weights(
         By component: ``t`` (the first level minus the second) or ``F`` and ``df_num``; ``df``, ``p`` and
         ``p_corrected``; ``effect_size`` (Cohen's d, or partial eta squared) with its 95 % interval
         ``ci_low`` to ``ci_high``; the ``test``, its ``contrast`` and ``n_subjects``; and for each level
-        ``mean[level]``, ``sd[level]`` and ``n[level]``, after the transform. A component without variance
-        has NaN, with the reason in ``note``. Components that the blocks do not all share are left out.
+        ``mean[level]``, ``sd[level]`` and ``n[level]``, after the transform. A component without variance,
+        or with too few subjects, has NaN, with the reason in ``note``. Components that the blocks do not all
+        share are left out.
 
     Examples
     --------
@@ -91,28 +88,47 @@ def compare_weights(
     check_option("correction", correction, (*CORRECTIONS, "max_t"))
     check_count("n_permutations", n_permutations)
     design, paired = compared_blocks(fitted.labels, by, levels, query)
-    weights = testable_weights(fitted, design.index.to_numpy())
-    tested = design["level"].to_frame(by)
-    warn_of_nuisances(fitted.labels, tested, is_linear=is_linear(fitted, weights, transform))
-    means = unit_means(mean_coefficients(fitted.labels, design), weights, transform)
+    values = testable_values(fitted, design.index, measure, transform)
+    check_varies_within(fitted, measure, [by] if paired else [])
+    warn_of_biases(fitted, values, design["level"].to_frame(by), measure=measure, transform=transform)
+    means = _known_means(fitted.labels, design, values, paired, transform)
     names = list(design["level"].cat.categories)
     samples = [means.loc[name].to_numpy() for name in names]
     table = compare_samples(samples, paired, correction, n_permutations, rng)
-    table.index = pd.Index(weights.columns, name="component")
+    table.index = pd.Index(values.columns, name="component")
     table["contrast"] = (" - " if len(names) == 2 else ", ").join(names)
-    table["n_subjects"] = design["subject"].nunique()
-    for name, sample in zip(names, samples):
-        table[f"mean[{name}]"], table[f"sd[{name}]"] = sample.mean(0), sample.std(0, ddof=1)
-        table[f"n[{name}]"] = len(sample)
-    table["note"] = np.where(table["p"].isna(), NO_VARIANCE, "")
+    table["n_subjects"] = means.notna().groupby("subject").any().sum()
+    for name in names:
+        own = means.loc[name]
+        table[f"mean[{name}]"], table[f"sd[{name}]"], table[f"n[{name}]"] = own.mean(), own.std(), own.count()
+    too_few = table[[f"n[{name}]" for name in names]].min(axis=1) < 2
+    table["note"] = np.select([too_few, table["p"].isna()], [TOO_FEW_KNOWN, NO_VARIANCE], "")
     table.attrs = {"by": by, "levels": names, "blocks": design.index.tolist()}
-    table.attrs |= {"correction": correction, "transform": transform}
+    table.attrs |= {"correction": correction, "transform": transform, "measure": measure}
     log_notes(table)
     return table
 
 
+def _known_means(
+    labels: Labels, design: pd.DataFrame, values: pd.DataFrame, paired: bool, transform: str | None
+) -> pd.DataFrame:
+    """Return (unit, component) means, with NaN for the units that a component's test leaves out."""
+    units = design.groupby(["level", "subject"], observed=True).size().index
+    parts = []
+    for part in known_parts(values):
+        own = design.loc[part.index]
+        if paired:
+            own = own[has_all_levels(own)]
+        parts.append(
+            unit_means(mean_coefficients(labels, own), part.loc[own.index], transform).reindex(units)
+        )
+    return pd.concat(parts, axis=1)[values.columns]
+
+
 def _has_variance(columns: Sequence[Array], paired: bool) -> bool:
     """Tell whether the levels' values, none of which is larger than one, leave an error to test against."""
+    if min(map(len, columns)) < 2:
+        return False
     if paired:
         return any(np.ptp(column - columns[0]) > ROUNDING for column in columns)
     varying = [not is_constant(column) for column in columns]
@@ -123,15 +139,13 @@ def _has_variance(columns: Sequence[Array], paired: bool) -> bool:
 def compare_samples(
     samples: Sequence[Array], paired: bool, correction: str | None, n_permutations: int, rng: Rng
 ) -> pd.DataFrame:
-    """Test each column of the levels' (subject, component) samples."""
+    """Test each column of the levels' (subject, component) samples, without its NaN."""
     # statsmodels has absolute tolerances, and EEG power is near 1e-12.
-    sizes = np.abs(np.concatenate(samples)).max(0)
+    sizes = np.nanmax(np.abs(np.concatenate(samples)), 0, initial=0)
     samples = [sample / np.where(sizes > 0, sizes, 1) for sample in samples]
     test = t_test if len(samples) == 2 else anova
-    rows = [
-        test(columns, paired) if _has_variance(columns, paired) else {}
-        for columns in zip(*(sample.T for sample in samples))
-    ]
+    known = [[own[~np.isnan(own)] for own in columns] for columns in zip(*(sample.T for sample in samples))]
+    rows = [test(columns, paired) if _has_variance(columns, paired) else {} for columns in known]
     statistic = ["t"] if len(samples) == 2 else ["F", "df_num"]
     table = pd.DataFrame(
         rows, columns=[*statistic, "df", "p", "p_corrected", "effect_size", "ci_low", "ci_high"]

@@ -71,10 +71,15 @@ def is_paired(design: pd.DataFrame) -> bool:
     return bool((design.groupby("subject")["level"].nunique() > 1).any())
 
 
+def has_all_levels(design: pd.DataFrame) -> pd.Series:
+    """Tell for each block whether its subject has every level."""
+    return design.groupby("subject")["level"].transform("nunique") == len(design["level"].cat.categories)
+
+
 def complete_subjects(design: pd.DataFrame) -> pd.DataFrame:
     """Keep the subjects who have every level, and name the others."""
     names = design["level"].cat.categories
-    complete = design.groupby("subject")["level"].transform("nunique") == len(names)
+    complete = has_all_levels(design)
     if not complete.all():
         lacking = listing(design["subject"][~complete].unique(), 30)
         warn(f"Leaving {lacking} out of the paired test, as they lack one of: {listing(names)}.")
@@ -93,6 +98,8 @@ def mean_coefficients(labels: Labels, design: pd.DataFrame) -> pd.DataFrame:
     splits the units further. Give everyone one level if the test is of a number, such as age.
     """
     by_unit = design.groupby(["level", *design.columns.drop("level")], observed=True)
+    if design.empty:
+        return pd.DataFrame(index=by_unit.size().index, columns=design.index, dtype=float)
     units = by_unit.ngroup().to_numpy()
     in_unit, in_cell = _indicators(units), _indicators(cell_codes(labels, design.index, units)[0])
     counts, index = in_unit.T @ in_cell, by_unit.size().index

@@ -12,9 +12,10 @@ import patsy
 import patsy.builtins
 from patsy.parse_formula import parse_formula
 
-from ..utils.checks import listing, suggestion
+from ..model.views import MEASURES
+from ..utils.checks import check_option, listing, suggestion
 
-_RESPONSE = re.compile(r"(?:weights?)?|(?:np\.)?(log|sqrt|rank)\(weights?\)")
+_RESPONSE = re.compile(r"(?:(?:np\.)?(log|sqrt|rank)\((?=\w))?(\w*)(?(1)\))")
 _SUBJECT_INTERCEPT = re.compile(r"(?:^|\+)\s*\(\s*1\s*\|\s*subject\s*\)\s*(?=$|[+-])")
 _FROM_PATSY = "C", "I", "center", "standardize", "scale", "bs", "cr"
 _FROM_NUMPY = "log", "log2", "log10", "log1p", "sqrt", "exp", "abs", "square", "power", "where"
@@ -56,15 +57,16 @@ class Formula:
     transform: str | None
 
     @classmethod
-    def read(cls, text: str, columns: pd.Index, transform: str | None) -> "Formula":
+    def read(cls, text: str, columns: pd.Index, transform: str | None, measure: str = "weight") -> "Formula":
         """Read a formula over these columns."""
+        check_option("measure", measure, MEASURES)
         if not isinstance(text, str):
             raise TypeError(f"formula must be text, such as 'group * condition', but it is {text!r}.")
         try:
             response, right = _sides(text)
             terms = _terms(right)
             variables = {code: _variable(code, columns) for term in terms for code in term}
-            return cls(text, terms, variables, _transform(response, transform))
+            return cls(text, terms, variables, _transform(response, transform, measure))
         except (ValueError, SyntaxError, patsy.PatsyError) as error:
             raise refusal(text, error) from error
 
@@ -103,12 +105,18 @@ def _sides(text: str) -> tuple[str, str]:
     return "".join(response.split()), _SUBJECT_INTERCEPT.sub("", right.strip())
 
 
-def _transform(response: str, transform: str | None) -> str | None:
+def _transform(response: str, transform: str | None, measure: str) -> str | None:
     match = _RESPONSE.fullmatch(response)
-    if match is None:
+    if match and match[2] in MEASURES and match[2] != measure:
         raise ValueError(
-            f"the response is always the components' weight, and cannot be {response!r}. Write weight, "
-            "log(weight), sqrt(weight) or rank(weight) before the ~, or nothing"
+            f"its response is the {match[2]}, but measure is {measure!r}. To test the components' "
+            f"{match[2]}, pass measure={match[2]!r}"
+        )
+    if match is None or match[2] not in ("", measure, f"{measure}s"):
+        others = ", log(weight), sqrt(weight)" if measure == "weight" else ""
+        raise ValueError(
+            f"the response is always the components' {measure}, and cannot be {response!r}. Write "
+            f"{measure}{others} or rank({measure}) before the ~, or nothing"
         )
     if match[1] and transform is not None:
         raise ValueError(f"its response and transform={transform!r} both transform the weights. Keep one")

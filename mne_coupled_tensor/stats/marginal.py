@@ -10,6 +10,8 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_option, listing
 from ..utils.types import Array
 from .design import spelled
+from .linear import Estimate
+from .measures import TOO_FEW_KNOWN
 from .terms import Terms
 from .weights import CORRECTIONS, corrected, log_notes
 
@@ -19,6 +21,7 @@ def marginal_means(
     formula: str,
     by: str | Sequence[str],
     *,
+    measure: str = "weight",
     query: str | None = None,
     transform: str | None = None,
 ) -> pd.DataFrame:
@@ -35,7 +38,7 @@ def marginal_means(
         As in `anova_weights`.
     by : str | list of str
         A factor of the formula, or several for each combination of their levels.
-    query, transform
+    measure, query, transform
         As in `compare_weights`.
 
     Returns
@@ -53,12 +56,10 @@ def marginal_means(
     >>> mct.marginal_means(model, "group + age", "group").loc[0, "n_subjects"].to_dict()
     {'control': 6, 'patient': 6}
     """
-    terms = Terms.of(fitted_of(model), formula, query, transform)
+    terms = Terms.of(fitted_of(model), formula, query, transform, measure)
     factors = _factors(terms, by)
-    names, cells = _names(terms, factors), terms.cells(factors)
-    table = _estimates(terms, [(name,) for name in names], _means(terms, factors), ["level"])
-    counts = [len(np.unique(terms.subjects[cells == cell])) for cell in range(len(names))]
-    table["n_subjects"] = np.tile(counts, terms.weights.shape[1])
+    names = _names(terms, factors)
+    table = _estimates(terms, factors, [(name,) for name in names], np.eye(len(names)), ["level"])
     table = table.rename(columns={"estimate": "mean"})
     table = table[["mean", "se", "df", "ci_low", "ci_high", "n_subjects", "note"]]
     table.attrs = terms.describe(None) | {"factors": factors}
@@ -71,6 +72,7 @@ def contrast_weights(
     by: str | Sequence[str],
     *,
     for_each: str | Sequence[str] | None = None,
+    measure: str = "weight",
     query: str | None = None,
     transform: str | None = None,
     correction: str | None = "holm",
@@ -91,7 +93,7 @@ def contrast_weights(
     for_each : str | list of str | None
         Compare in each level of these factors on its own, for simple effects. The formula needs their
         interaction with ``by``.
-    query, transform
+    measure, query, transform
         As in `compare_weights`.
     correction : "holm" | "bonferroni" | "fdr_bh" | "fdr_by" | None
         The correction over the whole table: all pairs, levels and components.
@@ -101,7 +103,7 @@ def contrast_weights(
     pandas.DataFrame
         By component, ``level`` of ``for_each`` if there is one, and ``contrast``: the ``estimate`` (the first
         level minus the second) with its ``se`` and its uncorrected 95 % interval ``ci_low`` to ``ci_high``;
-        ``t``, ``df``, ``p``, ``p_corrected``, and a ``note`` with the reason for any NaN.
+        ``t``, ``df``, ``p``, ``p_corrected``, ``n_subjects``, and a ``note`` with the reason for any NaN.
 
     Examples
     --------
@@ -113,17 +115,17 @@ def contrast_weights(
     [(0, 'control - patient'), (1, 'control - patient')]
     """
     check_option("correction", correction, CORRECTIONS)
-    terms = Terms.of(fitted_of(model), formula, query, transform)
+    terms = Terms.of(fitted_of(model), formula, query, transform, measure)
     compared, fixed = _factors(terms, by), [] if for_each is None else _factors(terms, for_each)
     _check_simple_effects(terms, compared, fixed)
     names, places = _names(terms, compared), _names(terms, fixed)
-    means = _means(terms, fixed + compared).reshape(len(places), len(names), -1)
+    cells = np.eye(len(places) * len(names)).reshape(len(places), len(names), -1)
     keys, contrasts = [], []
-    for (place, own), (first, second) in product(zip(places, means), combinations(range(len(names)), 2)):
+    for (place, own), (first, second) in product(zip(places, cells), combinations(range(len(names)), 2)):
         keys.append((place, f"{names[first]} - {names[second]}"))
         contrasts.append(own[first] - own[second])
-    table = _estimates(terms, keys, np.array(contrasts), ["level", "contrast"])
-    table.insert(table.columns.get_loc("note"), "p_corrected", corrected(table["p"].to_numpy(), correction))
+    table = _estimates(terms, fixed + compared, keys, np.array(contrasts), ["level", "contrast"])
+    table.insert(table.columns.get_loc("p") + 1, "p_corrected", corrected(table["p"].to_numpy(), correction))
     if not fixed:
         table = table.droplevel("level")
     table.attrs = terms.describe(correction) | {"factors": compared, "for_each": fixed}
@@ -160,16 +162,30 @@ def _means(terms: Terms, factors: list[str]) -> Array:
 
 
 def _estimates(
-    terms: Terms, keys: Sequence[tuple[str, ...]], contrasts: Array, names: list[str]
+    terms: Terms, factors: list[str], keys: Sequence[tuple[str, ...]], contrasts: Array, names: list[str]
 ) -> pd.DataFrame:
-    within = terms.within
-    groups = np.zeros(terms.subjects.max() + 1, int)
-    groups[terms.subjects] = terms.cells([code for code in terms.levels if code not in within])
+    """Estimate (key, cell) combinations of the marginal means of the factors' cells."""
     index, rows = [], []
-    for (component, fit), (key, contrast) in product(terms.fits().items(), zip(keys, contrasts)):
-        estimate = fit.estimate(contrast, robust=True, groups=groups)
-        index.append((component, *key))
-        rows.append({**estimate.as_row(), "note": estimate.note})
+    for part in terms.parts:
+        counts = [len(np.unique(part.subjects[own[part.cells(factors)] != 0])) for own in contrasts]
+        for component, estimates in _estimates_of_part(part, factors, contrasts).items():
+            for key, estimate, count in zip(keys, estimates, counts):
+                index.append((component, *key))
+                rows.append({**estimate.as_row(), "n_subjects": count, "note": estimate.note})
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(index, names=["component", *names]))
+    table = table.sort_values("component", kind="stable")
     log_notes(table)
     return table
+
+
+def _estimates_of_part(terms: Terms, factors: list[str], contrasts: Array) -> dict[int, list[Estimate]]:
+    if not terms.is_estimable:
+        untested = [Estimate(np.nan, note=TOO_FEW_KNOWN)] * len(contrasts)
+        return dict.fromkeys(terms.weights.columns.tolist(), untested)
+    within, of_coefficients = terms.within, contrasts @ _means(terms, factors)
+    groups = np.zeros(terms.n_subjects, int)
+    groups[terms.subjects] = terms.cells([code for code in terms.levels if code not in within])
+    return {
+        component: [fit.estimate(contrast, robust=True, groups=groups) for contrast in of_coefficients]
+        for component, fit in terms.fits().items()
+    }

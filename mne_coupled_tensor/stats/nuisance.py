@@ -44,6 +44,16 @@ def warn_of_nuisances(
             )
 
 
+def warn_of_missing(labels: Labels, values: pd.DataFrame, terms: pd.DataFrame, measure: str) -> None:
+    """Warn of each component whose unknown (block, component) values go with a tested term."""
+    for component, own in values.items():
+        if found := _going_with(own.isna().astype(float), terms, labels, _unequal_missing):
+            warn(
+                f"Whether component {component} is too weak to have a {measure} goes with {found}. Those who "
+                "remain may not be typical of their level. Report this, and test the component's weights too."
+            )
+
+
 def _cause_and_remedy(measure: Measure) -> str:
     cause = "This measure depends on that number"
     if not measure.grows_with_noise:
@@ -113,6 +123,15 @@ def _unequal_channels(counts: pd.Series, term: pd.Series, subjects: pd.Series) -
         return ""
     means = counts.groupby(levels, observed=True).mean()
     return listing(f"{count:.1f} in {level}" for level, count in means.items())
+
+
+def _unequal_missing(is_missing: pd.Series, term: pd.Series, subjects: pd.Series) -> str:
+    """Describe missing values whose share differs consistently over a term."""
+    predictors, levels = _coded(term)
+    if not _is_consistent(is_missing, predictors, subjects):
+        return ""
+    by_level = is_missing.groupby(levels, observed=True)
+    return listing(f"{own.sum():.0f} of {len(own)} blocks in {level}" for level, own in by_level)
 
 
 def _unequal_data(counts: pd.Series, term: pd.Series, subjects: pd.Series) -> str:

@@ -1,5 +1,7 @@
 """The coefficients of a linear model of the weights."""
 
+from collections.abc import Iterable
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,8 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_option, listing
 from ..utils.log import warn
 from ..utils.types import Array
-from .linear import LinearFit
+from .linear import Estimate, LinearFit
+from .measures import TOO_FEW_KNOWN
 from .terms import Terms
 from .weights import CORRECTIONS, corrected, log_notes
 
@@ -21,6 +24,7 @@ def fit_weights(
     model: CoupledNCPD,
     formula: str,
     *,
+    measure: str = "weight",
     query: str | None = None,
     transform: str | None = None,
     correction: str | None = "fdr_bh",
@@ -42,7 +46,7 @@ def fit_weights(
         Terms over the metadata's columns, such as ``"group * condition + age"``; see :ref:`formulas`. A
         factor is compared with its first level in alphabetical order, so beside an interaction a term is
         the effect at the other factor's first level. `anova_weights` tests main effects.
-    query, transform
+    measure, query, transform
         As in `compare_weights`.
     correction : "fdr_bh" | "fdr_by" | "holm" | "bonferroni" | None
         The correction over components, for each term.
@@ -54,7 +58,8 @@ def fit_weights(
     -------
     pandas.DataFrame
         By component and term: ``estimate`` with its ``se`` and its 95 % interval ``ci_low`` to ``ci_high``;
-        ``t``, ``df``, ``p``, ``p_corrected``, the ``test``, and a ``note`` with the reason for any NaN.
+        ``t``, ``df``, ``p``, ``p_corrected``, the ``test``, ``n_subjects``, and a ``note`` with the reason
+        for any NaN.
 
     Examples
     --------
@@ -67,13 +72,28 @@ def fit_weights(
     """
     check_option("correction", correction, CORRECTIONS)
     check_option("robust", robust, (True, False))
-    terms = Terms.of(fitted_of(model), formula, query, transform)
-    rows = {
+    terms = Terms.of(fitted_of(model), formula, query, transform, measure)
+    rows = {key: row for part in terms.parts for key, row in _coefficients(part, robust).items()}
+    return table_of_terms(rows, terms, correction)
+
+
+def _coefficients(terms: Terms, robust: bool) -> dict[tuple[int, str], dict[str, Any]]:
+    names = terms.info.column_names
+    if not terms.is_estimable:
+        return untested_rows(terms, names, Estimate(np.nan).as_row())
+    return {
         (component, name): _coefficient(fit, contrast, robust or terms.has_gaps)
         for component, fit in terms.fits().items()
-        for name, contrast in zip(terms.info.column_names, np.eye(len(terms.info.column_names)))
+        for name, contrast in zip(names, np.eye(len(names)))
     }
-    return table_of_terms(rows, terms, correction)
+
+
+def untested_rows(
+    terms: Terms, names: Iterable[str], blank: dict[str, float]
+) -> dict[tuple[int, str], dict[str, Any]]:
+    """Return the rows of components that too few subjects have a value for."""
+    facts = {"test": "", "n_subjects": terms.n_subjects, "note": TOO_FEW_KNOWN, "check": np.nan}
+    return dict.fromkeys(product(terms.weights.columns.tolist(), names), blank | facts)
 
 
 def _coefficient(fit: LinearFit, contrast: Array, robust: bool) -> dict[str, Any]:
@@ -82,7 +102,8 @@ def _coefficient(fit: LinearFit, contrast: Array, robust: bool) -> dict[str, Any
     row: dict[str, Any] = estimate.as_row()
     test = "least squares" if fit.counts.max() == 1 else "mixed model"
     check = row["p"] if is_robust else cautious_p(fit, contrast[None], row["t"] ** 2, row["p"])
-    return row | {"test": f"{test}, robust" if robust else test, "note": estimate.note, "check": check}
+    facts = {"test": f"{test}, robust" if robust else test, "n_subjects": len(fit.counts)}
+    return row | facts | {"note": estimate.note, "check": check}
 
 
 def cautious_p(fit: LinearFit, hypothesis: Array, f: float, p: float) -> float:
@@ -96,6 +117,7 @@ def table_of_terms(
     rows: dict[tuple[int, str], dict[str, Any]], terms: Terms, correction: str | None
 ) -> pd.DataFrame:
     """Correct each term over the components. Each row has its `cautious_p` as ``check``."""
+    rows = dict(sorted(rows.items(), key=lambda item: item[0][0]))
     table = pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["component", "term"]))
     plain = pd.DataFrame({"p": table["p"], "check": table.pop("check")})
     adjusted = plain.groupby("term").transform(lambda p: corrected(p.to_numpy(), correction))

@@ -74,28 +74,40 @@ def eta_squared(f: float, df_num: float, df: float) -> dict[str, float]:
     return {"effect_size": size, "ci_low": round(low, 8), "ci_high": high}
 
 
+def _moments(values: Array) -> tuple[Array, Array, Array]:
+    """Return the counts, means and variances of the (..., subject, column) values that are not NaN."""
+    counts = (~np.isnan(values)).sum(-2)
+    means = np.nansum(values, -2) / counts.clip(1)
+    return counts, means, np.nansum(np.square(values - means[..., None, :]), -2) / (counts - 1).clip(1)
+
+
 def repeated_f(values: Array) -> Array:
     """Return the repeated-measures F of (..., subject, level, component) values; t squared for two levels."""
-    values = values - values.mean(-2, keepdims=True)
-    means, n_subjects = values.mean(-3, keepdims=True), values.shape[-3]
-    error = np.square(values - means).sum((-3, -2)) / (n_subjects - 1)
-    return np.asarray(n_subjects * np.square(means).sum((-3, -2)) / np.maximum(error, 1e-300))
+    counts, means, variances = _moments((values - values.mean(-2, keepdims=True)).swapaxes(-3, -2))
+    return np.asarray((counts * np.square(means)).sum(-2) / np.maximum(variances.sum(-2), 1e-300))
 
 
 def _welch_f(samples: Sequence[Array]) -> Array:
-    """Return Welch's F of each level's (..., subject, component) values; t squared for two levels."""
-    n_levels, counts = len(samples), np.array([sample.shape[-2] for sample in samples])
-    means = np.stack([sample.mean(-2) for sample in samples], -1)
-    precisions = counts / np.maximum(np.stack([sample.var(-2, ddof=1) for sample in samples], -1), 1e-100)
+    """Return Welch's F of each level's (..., subject, component) values; t squared for two levels.
+
+    It is zero if a permutation leaves a level fewer than two known values.
+    """
+    n_levels = len(samples)
+    counts, means, variances = (np.stack(own, -1) for own in zip(*map(_moments, samples)))
+    is_defined, counts = counts.min(-1) > 1, counts.clip(2)
+    precisions = counts / np.maximum(variances, 1e-100)
     shares = precisions / precisions.sum(-1, keepdims=True)
     deviations = means - (shares * means).sum(-1, keepdims=True)
     between = (precisions * deviations**2).sum(-1) / (n_levels - 1)
     spread = (np.square(1 - shares) / (counts - 1)).sum(-1)
-    return np.asarray(between / (1 + 2 * (n_levels - 2) / (n_levels**2 - 1) * spread))
+    return np.asarray(is_defined * between / (1 + 2 * (n_levels - 2) / (n_levels**2 - 1) * spread))
 
 
 def max_statistic_p(samples: Sequence[Array], paired: bool, n_permutations: int, seed: int) -> Array:
-    """Compare each component of (subject, component) samples with each permutation's largest statistic."""
+    """Compare each component of (subject, component) samples with each permutation's largest statistic.
+
+    A subject's NaN move with their other values.
+    """
     rng = np.random.default_rng(seed)
     values = np.stack(samples, 1) if paired else np.concatenate(samples)
     bounds = np.cumsum([len(sample) for sample in samples])[:-1]

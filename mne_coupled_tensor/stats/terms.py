@@ -1,7 +1,7 @@
 """A formula over a study: the rows that are fitted, and the matrix of its terms."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +18,9 @@ from ..utils.types import Array
 from .design import cell_codes, chosen_blocks, fills_gaps, mean_coefficients, spelled
 from .formula import Formula, refusal
 from .linear import LinearFit, is_between, subject_means
-from .nuisance import interaction, warn_of_nuisances
-from .weights import is_linear, testable_weights, unit_means
+from .measures import check_varies_within, known_parts, testable_values, warn_of_biases
+from .nuisance import interaction
+from .weights import unit_means
 
 _UNEVEN = 0.2  # The relative spread of the rows' variances, were the blocks independent.
 
@@ -29,6 +30,7 @@ class Terms:
     """A subject has a row for each set of its blocks that the formula tells apart.
 
     A factor is a variable with levels, or a number with just two values. The others are covariates.
+    ``weights`` has the components whose measure is known in all blocks. The others are in ``partial``.
     """
 
     formula: Formula
@@ -39,39 +41,69 @@ class Terms:
     levels: dict[str, Array]  # Each factor's.
     weights: pd.DataFrame  # (row, component)
     has_gaps: bool  # Whether more than a few rows average fewer cells than the rest, and so vary more.
+    measure: str
+    partial: tuple["Terms", ...] = ()  # Each has only the rows that its components have a value in.
 
     @classmethod
-    def of(cls, fitted: Fitted, text: str, query: str | None, transform: str | None) -> "Terms":
+    def of(cls, fitted: Fitted, text: str, query: str | None, transform: str | None, measure: str) -> "Terms":
         """Apply a formula to the blocks that a query selects."""
         labels = fitted.labels
-        formula = Formula.read(text, labels.metadata.columns, transform)
+        formula = Formula.read(text, labels.metadata.columns, transform, measure)
         metadata = _complete_blocks(labels, formula, query)
         info, values, levels = _evaluate(formula, metadata)
         design = _design(metadata["subject"].map(str), values, levels)
-        weights = testable_weights(fitted, design.index.to_numpy())
-        coefficients = mean_coefficients(labels, design)
-        means = unit_means(coefficients, weights, formula.transform)
-        first = np.unique(design["row"], return_index=True)[1][means.index.get_level_values("row")]
-        terms = cls(
-            formula=formula,
-            info=info,
-            blocks=design.index.tolist(),
-            subjects=pd.factorize(means.index.get_level_values("subject"))[0],
-            values={code: own[first] for code, own in values.items()},
-            levels=levels,
-            weights=means.reset_index(drop=True),
-            has_gaps=fills_gaps(coefficients) and stats.variation((coefficients**2).sum(axis=1)) > _UNEVEN,
-        )
+        measured = testable_values(fitted, design.index, measure, formula.transform)
+        first_blocks = np.unique(design["row"], return_index=True)[1]
+
+        def terms_of(known: pd.DataFrame) -> tuple[Terms, Array]:
+            coefficients = mean_coefficients(labels, design.loc[known.index])
+            means = unit_means(coefficients, known, formula.transform)
+            first = first_blocks[means.index.get_level_values("row")]
+            return cls(
+                formula=formula,
+                info=info,
+                blocks=known.index.tolist(),
+                subjects=pd.factorize(means.index.get_level_values("subject"))[0],
+                values={code: own[first] for code, own in values.items()},
+                levels=levels,
+                weights=means.reset_index(drop=True),
+                has_gaps=_has_gaps(coefficients),
+                measure=measure,
+            ), first
+
+        terms, first = terms_of(measured.dropna(axis=1))
+        check_varies_within(fitted, measure, terms.within)
         terms._check_estimable()
         adjusted = set(formula.columns)
         if not terms._adjusts_for_trials(metadata["nave"].to_numpy()[first]):
             adjusted.discard("nave")
         tested = _tested(formula, values, levels, design.index)
-        warn_of_nuisances(
-            labels, tested, is_linear=is_linear(fitted, weights, formula.transform), adjusted=adjusted
+        warn_of_biases(
+            fitted, measured, tested, measure=measure, transform=formula.transform, adjusted=adjusted
         )
         _warn_of_unmodelled_cells(labels, design, [values[code] for code in terms.within])
-        return terms
+        incomplete = known_parts(measured.drop(columns=terms.weights.columns))
+        return replace(terms, partial=tuple(terms_of(known)[0] for known in incomplete))
+
+    @property
+    def parts(self) -> list["Terms"]:
+        """The terms of each set of components that have the same rows."""
+        return [part for part in (self, *self.partial) if len(part.weights.columns)]
+
+    @property
+    def n_subjects(self) -> int:
+        """The number of subjects who have a row."""
+        return len(np.unique(self.subjects))
+
+    @property
+    def is_estimable(self) -> bool:
+        """Whether the rows determine all coefficients, and leave an error."""
+        if self.n_subjects < 2:
+            return False
+        matrix = self.matrix
+        rank = np.linalg.matrix_rank(matrix / np.linalg.norm(matrix, axis=0).clip(1e-300))
+        too_few = self.n_subjects <= is_between(matrix, self.subjects).sum() or len(matrix) <= rank
+        return bool(not too_few and rank == matrix.shape[1])
 
     @property
     def matrix(self) -> Array:
@@ -123,7 +155,11 @@ class Terms:
     def describe(self, correction: str | None) -> dict[str, Any]:
         """Return what a table of results keeps in its ``attrs``."""
         facts = {"formula": self.formula.text, "columns": self.formula.columns, "blocks": self.blocks}
-        return facts | {"correction": correction, "transform": self.formula.transform}
+        return facts | {
+            "correction": correction,
+            "transform": self.formula.transform,
+            "measure": self.measure,
+        }
 
     def _build(self, values: dict[str, Array]) -> Array:
         if not values:
@@ -143,15 +179,16 @@ class Terms:
         return any(not any(fit.test(rows[own], robust=False).p < 0.05 for own in slices) for fit in fits)
 
     def _check_estimable(self) -> None:
-        matrix, n_subjects = self.matrix, self.subjects.max() + 1
-        rank = np.linalg.matrix_rank(matrix / np.linalg.norm(matrix, axis=0).clip(1e-300))
-        too_few = n_subjects <= max(is_between(matrix, self.subjects).sum(), 1) or len(matrix) <= rank
-        if too_few or rank < matrix.shape[1]:
+        if not self.is_estimable:
             raise ValueError(
-                f"The terms of {self.formula.text!r} cannot all be estimated from these {n_subjects} "
+                f"The terms of {self.formula.text!r} cannot all be estimated from these {self.n_subjects} "
                 "subjects: there are too few, a combination of levels is empty, or one term repeats "
                 "another. Simplify the formula."
             )
+
+
+def _has_gaps(coefficients: pd.DataFrame) -> bool:
+    return fills_gaps(coefficients) and stats.variation((coefficients**2).sum(axis=1)) > _UNEVEN
 
 
 def _complete_blocks(labels: Labels, formula: Formula, query: str | None) -> pd.DataFrame:
