@@ -9,10 +9,11 @@ from sklearn.exceptions import NotFittedError
 
 from ..decomposition.solution import rebuild
 from ..tensors.labels import complete_metadata
+from ..utils.checks import check_count
 from ..utils.types import Array
 from .fitted import Fitted
 from .flags import flags_of
-from .views import component_views, space_of
+from .views import component_views, space_of, subject_maps
 
 
 class Results:
@@ -251,7 +252,9 @@ class Results:
         """Plot a row for each component: topomap, spectrum, time course and weights.
 
         Individual spectra and time courses are thin lines behind their mean, or for continuous data the rows
-        of an image. Grey marks the times that the ends of the signal affect.
+        of an image. Grey marks the times that the ends of the signal affect. Where subjects have their own
+        version of a common column, it is black, and theirs are thin lines in their level's colour, with a
+        mean for each level.
 
         Parameters
         ----------
@@ -263,7 +266,8 @@ class Results:
         block : int | str | None
             Show this block's own columns, its individual components included.
         test : pandas.DataFrame | None
-            A result of `compare_weights`, to write over the weights.
+            A result of `compare_weights`, to write over the weights. A test of latencies or frequencies is
+            drawn over those instead.
         axes : array-like of matplotlib.axes.Axes | None
             Four for each component, or three for waveforms, which have no spectrum.
         show : bool
@@ -325,6 +329,7 @@ class Results:
         picks: Any = None,
         *,
         by: Any = "auto",
+        measure: str | None = None,
         test: pd.DataFrame | None = None,
         axes: Any = None,
         show: bool = True,
@@ -335,6 +340,8 @@ class Results:
         ----------
         picks, by, test
             As in `plot_components`. A numeric ``by`` with many values gives a scatter plot.
+        measure : "weight" | "latency" | "frequency" | None
+            What to plot, as in `compare_weights`. ``None`` is the test's, or else the weight.
         axes : matplotlib.axes.Axes | array-like of matplotlib.axes.Axes | None
             One for each component.
         show : bool
@@ -347,7 +354,38 @@ class Results:
         """
         from ..viz.components import plot_weights
 
-        return plot_weights(*component_views(self._fitted, self._fitted.pick(picks), by, test), axes, show)
+        views, label = component_views(self._fitted, self._fitted.pick(picks), by, test, measure=measure)
+        return plot_weights(views, label, axes, show)
+
+    def plot_subjects(self, component: int, *, by: Any = "auto", show: bool = True) -> list[Any]:
+        """Plot each subject's own map of a component, beside the common one.
+
+        The maps need ``flexibility``, or to be individual, and are then beside their mean. Where a subject's
+        blocks do not share a map, each block's is drawn. A flexible map is drawn towards the common one, the
+        more so the weaker the component is in that subject.
+
+        Parameters
+        ----------
+        component : int
+            A common component.
+        by : str | list of str | None
+            The metadata columns that sort the maps and colour their names, as in `plot_components`.
+        show : bool
+            Whether to show the figures.
+
+        Returns
+        -------
+        list of matplotlib.figure.Figure
+            The pages, of up to 30 maps.
+        """
+        from ..viz.subjects import plot_subjects
+
+        fitted = self._fitted
+        fitted.labels.require_axes("plot_subjects")
+        families = fitted.pick(check_count("component", component, 0))
+        return plot_subjects(
+            [subject_maps(fitted, family, by) for family in families], space_of(fitted), show
+        )
 
     def plot_fit(self, *, axes: Any = None, show: bool = True) -> Any:
         """Plot the convergence, and each block's Fit with the outliers named.

@@ -8,10 +8,13 @@ import pandas as pd
 
 from ..decomposition.coupling import Family
 from ..tensors.labels import Labels
-from ..viz.records import Component, Space
+from ..utils.checks import check_option
+from ..utils.types import Array
+from ..viz.records import Component, Space, SubjectMaps, Versions
 from .fitted import Fitted
 
 MEASURES = "weight", "latency", "frequency"
+_MEASURE_LABELS = {"latency": "Latency (s)", "frequency": "Peak frequency (Hz)"}
 _MOST_LEVELS = 8
 _MOST_CODES = 4  # A column with more different numbers is a measurement.
 
@@ -72,21 +75,99 @@ def level_table(labels: Labels, by: list[str], tested: Sequence[str]) -> pd.Data
     return table.assign(level=pd.Categorical(names, order), hue=codes[0])
 
 
+def _measured(fitted: Fitted, measure: str) -> tuple[pd.DataFrame, str]:
+    """Return blocks × components in the unit of their axis, and its label."""
+    if measure != "weight":
+        return fitted.measure_matrix(measure), _MEASURE_LABELS[measure]
+    weights, (label, factor) = fitted.weight_matrix(), weight_unit(fitted.labels)
+    if np.isnan(factor):
+        factor = 10.0 ** -np.floor(np.log10(weights.abs().max().max() or 1))
+    return weights * factor, label
+
+
+def _chosen_measure(measure: str | None, test: pd.DataFrame | None) -> str:
+    tested = "weight" if test is None else test.attrs.get("measure", "weight")
+    if measure is None:
+        return str(tested)
+    check_option("measure", measure, MEASURES)
+    if test is not None and measure != tested:
+        raise ValueError(
+            f"measure is {measure!r}, but the test is of the {tested}. Leave measure out, or run the test "
+            f"with measure={measure!r}."
+        )
+    return measure
+
+
+def _between_subjects(labels: Labels, names: list[str]) -> list[str]:
+    subjects = labels.column("subject")
+    return [name for name in names if labels.column(name).groupby(subjects).nunique().max() <= 1]
+
+
+def _versions(fitted: Fitted, family: Family, mode: int, by: list[str], blocks: list[int]) -> Versions:
+    """Return these blocks' own columns, once for a subject whose blocks share theirs."""
+    labels = fitted.labels
+    by_subject = fitted.vary == "subject" and mode in fitted.ties.modes_of(*family)
+    by = _between_subjects(labels, by) if by_subject else by
+    owners = level_table(labels, by, []).assign(name=labels.names).loc[blocks]
+    owners = owners.sort_values("level", kind="stable")
+    if by_subject:
+        owners = owners.drop_duplicates("subject").assign(name=lambda table: table["subject"].map(str))
+    has_levels = by and owners["level"].dtype == "category"
+    owners["level"] = owners["level"].astype(str).str.replace("\n", ", ") if has_levels else ""
+    columns = fitted.own_columns(family, mode)[pd.Index(family.blocks).get_indexer(owners.index)]
+    return Versions(columns, owners.reset_index(drop=True))
+
+
+def _flexible_modes(fitted: Fitted, family: Family) -> list[int]:
+    return [mode for mode in fitted.ties.modes_of(*family) if mode in fitted.flexible_modes]
+
+
+def subject_maps(fitted: Fitted, family: Family, by: Any) -> SubjectMaps:
+    """Return the record of a component's page of maps."""
+    columns = fitted.columns(family, 0)
+    if len(columns) == 1 and 0 not in _flexible_modes(fitted, family):
+        raise ValueError(
+            f"Component {family.component} has one map for everyone, which plot_components shows. Fit with "
+            "flexibility above 0 to give each subject their own."
+        )
+    reference = np.ma.masked_invalid(columns).mean(0).filled(np.nan)
+    own = _versions(fitted, family, 0, _grouping(fitted.labels, by), list(family.blocks))
+    comparable = pd.DataFrame(fitted.comparable(np.vstack([reference, own.columns]), 0).T)
+    title = f"Component {family.component}\n{'Common' if len(columns) == 1 else 'Mean'} map"
+    return SubjectMaps(title, reference, own, comparable.corrwith(comparable[0]).to_numpy()[1:])
+
+
+def _points(own: pd.DataFrame, is_tested: bool) -> pd.DataFrame:
+    """Average each subject's blocks in each level. A paired test leaves out who lacks one of them."""
+    points = (
+        own.groupby(["subject", "level", "hue"], observed=True, sort=False)["weight"].mean().reset_index()
+    )
+    if points["level"].dtype == "category":
+        points["level"] = points["level"].cat.remove_unused_categories()
+    is_unknown = points["weight"].isna()
+    if is_tested:
+        is_unknown = points["subject"].isin(points["subject"][is_unknown])
+    return points[~is_unknown]
+
+
 def component_views(
     fitted: Fitted,
     families: Sequence[Family],
     by: Any,
     test: pd.DataFrame | None = None,
     bands: dict[int, dict[int, Any]] | None = None,
+    measure: str | None = None,
 ) -> tuple[list[Component], str]:
     """Return a record for each component, and the label of the weights' axis."""
-    labels, weights = fitted.labels, fitted.weight_matrix()
-    label, factor = weight_unit(labels)
-    if np.isnan(factor):
-        factor = 10.0 ** -np.floor(np.log10(weights.abs().max().max() or 1))
-    tested = {} if test is None else test.attrs
-    grouping = _grouping(labels, tested.get("by", by) if isinstance(by, str) and by == "auto" else by)
-    levels = level_table(labels, grouping, tested["levels"] if grouping == [tested.get("by")] else [])
+    labels, measure = fitted.labels, _chosen_measure(measure, test)
+    values, label = _measured(fitted, measure)
+    tested, is_auto = {} if test is None else test.attrs, isinstance(by, str) and by == "auto"
+    grouping = _grouping(labels, tested.get("by", by) if is_auto else by)
+    if is_auto and measure != "weight" and fitted.vary == "subject":
+        grouping = _between_subjects(labels, grouping)
+    is_tested = grouping == [tested.get("by")]
+    levels = level_table(labels, grouping, tested["levels"] if is_tested else [])
+    signed = fitted.constraints.signed_weights and measure == "weight"
     names, views = labels.names, []
     for family in families:
         component, blocks = family.component, list(family.blocks)
@@ -97,18 +178,24 @@ def component_views(
         )
         if result is not None:
             result["p_name"] = "corrected " if tested.get("correction", True) else ""
-        own = levels.loc[shown or blocks].assign(weight=weights[component] * factor)
-        points = (
-            own.groupby(["subject", "level", "hue"], observed=True, sort=False)["weight"].mean().reset_index()
-        )
-        if points["level"].dtype == "category":
-            points["level"] = points["level"].cat.remove_unused_categories()
-        points.attrs = {"by": ", ".join(grouping), "signed": fitted.constraints.signed_weights}
+        points = _points(levels.loc[shown or blocks].assign(weight=values[component]), is_tested)
+        points.attrs = {"by": ", ".join(grouping), "signed": signed, "measure": measure}
         whose = names[blocks[0]] if len(blocks) == 1 else f"{len(blocks)} blocks"
         title = f"Component {component} ({fitted.share(family, blocks):.1%})" + f"\n{whose}" * (
             len(blocks) < len(names)
         )
-        columns = [fitted.columns(family, mode) for mode in range(fitted.order)]
+        columns, versions = _columns(fitted, family, grouping, shown or blocks)
         own_bands = (bands or {}).get(fitted.common.index(family), {}) if family in fitted.common else {}
-        views.append(Component(title, columns, [names[block] for block in blocks], points, own_bands, result))
+        block_names = [names[block] for block in blocks]
+        views.append(Component(title, columns, block_names, points, own_bands, result, versions))
     return views, label
+
+
+def _columns(
+    fitted: Fitted, family: Family, by: list[str], shown: list[int]
+) -> tuple[list[Array], dict[int, Versions]]:
+    """Return each mode's columns, and the versions of the flexible ones. A lone block shows its own."""
+    if len(family.blocks) == 1:
+        return [fitted.own_columns(family, mode) for mode in range(fitted.order)], {}
+    versions = {mode: _versions(fitted, family, mode, by, shown) for mode in _flexible_modes(fitted, family)}
+    return [fitted.columns(family, mode) for mode in range(fitted.order)], versions

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from .maps import draw_map, map_notes, map_width
@@ -34,6 +35,14 @@ def add_notes(figure: Figure, space: Space, key: str = "") -> None:
         figure.supxlabel(plain("\n".join(filter(None, lines))), fontsize=7, color="0.3")
 
 
+def _add_legend(figure: Figure) -> None:
+    """Name the curves of flexible modes, above the panels."""
+    lines = {line.get_label(): line for ax in figure.axes for line in ax.get_legend_handles_labels()[0]}
+    if lines:
+        lines["Individuals"] = Line2D([], [], color="0.6", linewidth=0.5)
+        figure.legend(lines.values(), map(str, lines), loc="outside upper center", ncols=4, fontsize=7)
+
+
 def figure_key(space: Space, weights: pd.DataFrame) -> str:
     """Say what the marks in components' rows mean."""
     notes = [] if weights["level"].dtype.kind == "f" else ["Black bars: mean and 95 % interval."]
@@ -55,19 +64,20 @@ def row_widths(component: Component, space: Space) -> list[float]:
 
 def draw_row(axes: Sequence[Axes], component: Component, space: Space, weight_label: str) -> None:
     """Draw a component's columns, and then its weights."""
-    columns, bands = component.columns, component.bands
+    columns, bands, versions = component.columns, component.bands, component.versions
     if space.info is None:
         for mode, (ax, own) in enumerate(zip(axes, columns)):
             label, signed = f"Row of mode {mode}", mode in space.signed_modes
-            draw_curves(ax, np.arange(own.shape[1]), own, label, bands.get(mode), signed)
+            draw_curves(ax, np.arange(own.shape[1]), own, label, bands.get(mode), signed, versions.get(mode))
     else:
         draw_map(axes[0], mean_column(columns[0]), space.info, signed=0 in space.signed_modes)
         if len(columns[0]) > 1:
             axes[0].set_xlabel(f"mean of {len(columns[0])} maps", fontsize=7)
         if 1 not in space.idle_modes:
-            draw_spectrum(axes[1], columns[1], space, bands.get(1))
+            draw_spectrum(axes[1], columns[1], space, bands.get(1), versions.get(1))
         if 2 not in space.idle_modes:
-            draw_time_course(axes[-2], columns[2], mean_column(columns[1]), space, bands.get(2))
+            spectrum = mean_column(columns[1])
+            draw_time_course(axes[-2], columns[2], spectrum, space, bands.get(2), versions.get(2))
     axes[0].set_title(plain(component.title), x=0, ha="left")
     draw_weights(axes[-1], component.weights, weight_label, component.test)
 
@@ -85,6 +95,8 @@ def plot_components(
         for row, component in zip(rows, page):
             draw_row(row, component, space, weight_label)
         add_notes(figure, space, figure_key(space, page[0].weights) if axes is None else "")
+        if axes is None:
+            _add_legend(figure)
         figures.append(figure)
     return finish(figures[0] if len(figures) == 1 else figures, show)
 
@@ -103,6 +115,8 @@ def _properties(component: Component, space: Space, weight_label: str, axes: Any
     if axes is not None or space.info is None:
         figure, (row,) = grid(axes, 1, [1.3 * width for width in row_widths(component, space)], 2.2)
         draw_row(row, component, space, weight_label)
+        if axes is None:
+            _add_legend(figure)
         return figure
     extra = _extra_maps(component)
     widths = [max(map_width(space.info) + 0.6, weights_width(component.weights)), 2.8, 2.8]
@@ -123,17 +137,20 @@ def _properties(component: Component, space: Space, weight_label: str, axes: Any
             draw_map(ax, values, space.info, colorbar=False, signed=0 in space.signed_modes)
             ax.set_title(plain(title).replace(" (", "\n("), fontsize=7)
     add_notes(figure, space, figure_key(space, component.weights))
+    _add_legend(figure)
     return figure
 
 
 def _extra_maps(component: Component) -> list[tuple[str, np.ndarray]]:
     """Choose the maps that show the spread: blocks from the most typical to the least, or the band."""
-    maps = component.columns[0]
+    maps, names = component.columns[0], component.block_names
+    if 0 in component.versions and 0 not in component.bands:
+        maps, names = component.versions[0].columns, component.versions[0].owners["name"].tolist()
     if len(maps) == 1:
         return list(zip(("lower limit", "upper limit"), component.bands.get(0, ())))
     order = np.argsort(-np.nansum(maps * mean_column(maps), 1), kind="stable")
     chosen = order[np.linspace(0, len(maps) - 1, min(len(maps), _MOST_MAPS)).round().astype(int)]
-    return [(component.block_names[block], maps[block]) for block in chosen]
+    return [(names[block], maps[block]) for block in chosen]
 
 
 def _draw_butterfly(ax: Axes, component: Component, space: Space) -> None:

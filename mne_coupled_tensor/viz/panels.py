@@ -1,6 +1,8 @@
 """The panels that figures are made of: curves, and weights."""
 
+from itertools import cycle
 from textwrap import fill
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
 from ..utils.types import Array
-from .records import Space
+from .records import Space, Versions
 from .style import COLORS, color_scale, format_p, plain, zero_line
 
 
@@ -19,15 +21,25 @@ def mean_column(columns: Array) -> Array:
 
 
 def draw_curves(
-    ax: Axes, x: Array, columns: Array, label: str, band: Array | None = None, signed: bool = False
+    ax: Axes,
+    x: Array,
+    columns: Array,
+    label: str,
+    band: Array | None = None,
+    signed: bool = False,
+    versions: Versions | None = None,
 ) -> None:
-    """Draw a common column, or each block's own behind their mean."""
+    """Draw a common column, with any versions of it behind; or each block's own behind their mean."""
     if len(columns) > 1:
         ax.plot(x, columns.T, color="0.6", linewidth=0.5, alpha=0.6)
+    style: dict[str, Any] = {"marker": "o"} if len(x) == 1 else {"linewidth": 0.7} if len(x) > 200 else {}
+    color = COLORS[0] if versions is None else "k"
+    if versions is not None:
+        _draw_versions(ax, x, versions)
+        style["label"] = "Common"
     if band is not None:
-        ax.fill_between(x, *band, color=COLORS[0], alpha=0.25, linewidth=0)
-    style = {"marker": "o"} if len(x) == 1 else {"linewidth": 0.7} if len(x) > 200 else {}
-    ax.plot(x, mean_column(columns), color=COLORS[0], **style)  # type: ignore[arg-type, unused-ignore]
+        ax.fill_between(x, *band, color=color, alpha=0.25, linewidth=0)
+    ax.plot(x, mean_column(columns), color=color, **style)
     ax.set(xlabel=label, ylabel="Loading (a.u.)")
     if signed:
         zero_line(ax)
@@ -38,18 +50,37 @@ def draw_curves(
     ax.yaxis.set_major_locator(MaxNLocator(3))
 
 
+def _draw_versions(ax: Axes, x: Array, versions: Versions) -> None:
+    """Draw each owner's column in its level's colour, and each level's mean."""
+    alpha = float(np.clip(6 / len(versions.columns), 0.1, 0.4))
+    for _, family in versions.owners.groupby("hue", sort=False):
+        color = COLORS[family["hue"].iloc[0] % len(COLORS)]
+        ax.plot(x, versions.columns[family.index].T, color=color, linewidth=0.5, alpha=alpha, zorder=1.5)
+        for (level, own), dashes in zip(family.groupby("level", sort=False), cycle(("-", "--", ":", "-."))):
+            if level:
+                mean, name = mean_column(versions.columns[own.index]), plain(f"Mean of {level}")
+                ax.plot(x, mean, color=color, linestyle=dashes, linewidth=1.2, label=name)
+
+
 def curve_axis(space: Space) -> tuple[int, Array, str]:
     """Return the mode, values and label along which a waveform or a spectrum runs."""
     return (2, space.times, "Time (s)") if 1 in space.idle_modes else (1, space.freqs, "Frequency (Hz)")
 
 
-def draw_spectrum(ax: Axes, columns: Array, space: Space, band: Array | None = None) -> None:
+def draw_spectrum(
+    ax: Axes, columns: Array, space: Space, band: Array | None = None, versions: Versions | None = None
+) -> None:
     """Draw columns of the frequency mode."""
-    draw_curves(ax, space.freqs, columns, "Frequency (Hz)", band, 1 in space.signed_modes)
+    draw_curves(ax, space.freqs, columns, "Frequency (Hz)", band, 1 in space.signed_modes, versions)
 
 
 def draw_time_course(
-    ax: Axes, columns: Array, spectrum: Array, space: Space, band: Array | None = None
+    ax: Axes,
+    columns: Array,
+    spectrum: Array,
+    space: Space,
+    band: Array | None = None,
+    versions: Versions | None = None,
 ) -> None:
     """Draw columns of the time mode, and shade the times that the edges affect at the peak frequency."""
     times, signed = space.times, 2 in space.signed_modes
@@ -62,7 +93,7 @@ def draw_time_course(
         ax.set(xlabel="Time (s)", ylabel="Recording")
         ax.yaxis.set_major_locator(MaxNLocator(4, integer=True))
         return
-    draw_curves(ax, times, columns, "Time (s)", band, signed)
+    draw_curves(ax, times, columns, "Time (s)", band, signed, versions)
     if not space.continuous and times[0] < 0 < times[-1]:
         ax.axvline(0, color="0.3", linewidth=0.6, linestyle=":")
     if space.edges is not None and space.span is not None:
@@ -92,6 +123,10 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
     ax.ticklabel_format(axis="y", scilimits=(-4, 5))
     if test is not None:
         ax.text(0.5, 0.99, _describe_test(test), transform=ax.transAxes, ha="center", va="top", fontsize=7)
+    if weights.empty:
+        ax.text(0.5, 0.5, "Too weak to tell", transform=ax.transAxes, ha="center", va="center", fontsize=7)
+        ax.set(xticks=[], yticks=[])
+        return
     if weights.attrs["signed"]:
         zero_line(ax)
     if weights["level"].dtype.kind == "f":
@@ -107,7 +142,7 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
     points = weights.assign(x=weights["level"].cat.codes + offsets).sort_values("x")
     for _, own in points[points["subject"].duplicated(keep=False)].groupby("subject"):
         ax.plot(own["x"], own["weight"], color="0.8", linewidth=0.4, zorder=1)
-    reach = [0.0, *weights["weight"]] if weights["weight"].any() else [0.0, 1.0]
+    reach = _values_in_view(weights)
     for position, level in enumerate(levels):
         own = points[points["level"] == level]
         if len(own):
@@ -122,6 +157,14 @@ def draw_weights(ax: Axes, weights: pd.DataFrame, label: str, test: pd.Series | 
     ax.set_ylim(min(reach) + np.ptp(reach) * np.array([-0.04, 1.08 if test is None else 1.5]))
     if all(level.replace(".", "").isdigit() for level in levels):
         ax.set_xlabel(plain(weights.attrs["by"]))
+
+
+def _values_in_view(weights: pd.DataFrame) -> list[float]:
+    """Return what the axis must span. Only a weight is judged by its distance from zero."""
+    values = weights["weight"]
+    if weights.attrs.get("measure", "weight") == "weight":
+        return [0.0, *values] if values.any() else [0.0, 1.0]
+    return list(values) if values.nunique() > 1 else [values.min() - 0.05, values.min() + 0.05]
 
 
 def _describe_test(test: pd.Series) -> str:

@@ -23,16 +23,36 @@ class Space:
 
 
 @dataclass(frozen=True)
+class Versions:
+    """The subjects' own (owner, row) columns, or the blocks' where a subject has several."""
+
+    columns: Array
+    owners: pd.DataFrame  # Each one's name, level and hue, in the levels' order. The level can be empty.
+
+
+@dataclass(frozen=True)
 class Component:
     """``columns[mode]`` is (column, row): one column if it is common, else each block's."""
 
     title: str
     columns: list[Array]
     block_names: list[str]
-    # A row for each subject and level: subject, level, hue and weight. Its attrs are by and signed.
+    # A row for each subject and level: subject, level, hue and weight. Its attrs are by and signed,
+    # and measure if what stands as the weight is a latency or a frequency.
     weights: pd.DataFrame
     bands: dict[int, Array] = field(default_factory=dict)  # (2, row) limits, by mode.
     test: pd.Series | None = None
+    versions: dict[int, Versions] = field(default_factory=dict)  # Of the common columns, by flexible mode.
+
+
+@dataclass(frozen=True)
+class SubjectMaps:
+    """A component's common or mean map, and the subjects' own with their correlations with it."""
+
+    title: str
+    reference: Array
+    own: Versions
+    correlations: Array
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,48 @@
+"""Pages of the subjects' own maps of a component."""
+
+from collections.abc import Sequence
+from textwrap import fill
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .components import add_notes
+from .maps import draw_map, map_width
+from .records import Space, SubjectMaps
+from .style import COLORS, finish, grid, plain, styled
+
+_PAGE_WIDTH, _ROWS_PER_PAGE, _SHRUNK = 9.2, 5, 0.75
+_KEY = "Each map is scaled to its own maximum. r: its correlation with the first."
+
+
+@styled
+def plot_subjects(components: Sequence[SubjectMaps], space: Space, show: bool) -> list[Figure]:
+    """Draw as many pages as it takes, each with the map that the others are compared with."""
+    width = _SHRUNK * map_width(space.info)
+    n_columns = max(int(_PAGE_WIDTH // width) - 1, 1)
+    size, figures = n_columns * _ROWS_PER_PAGE, []
+    for component in components:
+        for rows in np.split(
+            np.arange(len(component.own.columns)), range(size, len(component.own.columns), size)
+        ):
+            figures.append(_page(component, rows.tolist(), space, [width] * min(n_columns, len(rows))))
+    return finish(figures, show)
+
+
+def _page(component: SubjectMaps, rows: list[int], space: Space, widths: list[float]) -> Figure:
+    signed, own = 0 in space.signed_modes, component.own
+    figure, axes = grid(None, -(-len(rows) // len(widths)), [map_width(space.info), *widths], 1.65)
+    draw_map(axes[0, 0], component.reference, space.info, signed=signed)
+    axes[0, 0].set_title(plain(component.title))
+    panels = axes[:, 1:].ravel()
+    for ax, row in zip(panels, rows):
+        name, level, hue = own.owners.iloc[row][["name", "level", "hue"]]
+        draw_map(ax, own.columns[row], space.info, colorbar=False, signed=signed)
+        title = "\n".join(fill(line, 22) for line in (name, "" if level in name else level) if line)
+        ax.set_title(plain(title), fontsize=7, color=COLORS[hue % len(COLORS)] if level else "k")
+        similarity = f"r = {component.correlations[row]:.2f}"
+        ax.text(0.5, 0, similarity, transform=ax.transAxes, ha="center", va="top", fontsize=7)
+    for ax in *axes[1:, 0], *panels[len(rows) :]:
+        ax.remove()
+    add_notes(figure, space, fill(_KEY, int(17 * figure.get_figwidth())))
+    return figure
