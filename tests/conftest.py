@@ -63,6 +63,20 @@ def erp_model(erp_tensors):
 
 
 @pytest.fixture(scope="session")
+def delayed_study():
+    return mct.datasets.simulate_erp_study(n_subjects=4, effect=1, delay=0.06, latency_sd=0.01, rng=0)
+
+
+@pytest.fixture(scope="session")
+def delayed_model(delayed_study):
+    recordings, metadata, _ = delayed_study
+    options = {"activity": "evoked", "metadata": metadata, "verbose": False}
+    tensors = mct.compute_tensors(recordings, range(3, 31, 2), **options)
+    options = {"flexibility": 3, "max_shift": {"time": 0.08}, "n_init": 1, "rng": 0, "verbose": False}
+    return mct.CoupledNCPD(3, **options).fit(tensors)
+
+
+@pytest.fixture(scope="session")
 def ongoing_study():
     return mct.datasets.simulate_ongoing_study(n_subjects=8, duration=240, rng=0)
 

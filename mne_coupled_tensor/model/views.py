@@ -11,9 +11,8 @@ from ..tensors.labels import Labels
 from ..utils.checks import check_option
 from ..utils.types import Array
 from ..viz.records import Component, Space, SubjectMaps, Versions
-from .fitted import Fitted
+from .fitted import MEASURES, Fitted
 
-MEASURES = "weight", "latency", "frequency"
 _MEASURE_LABELS = {"latency": "Latency (s)", "frequency": "Peak frequency (Hz)"}
 _MOST_LEVELS = 8
 _MOST_CODES = 4  # A column with more different numbers is a measurement.
@@ -89,7 +88,7 @@ def _chosen_measure(measure: str | None, test: pd.DataFrame | None) -> str:
     tested = "weight" if test is None else test.attrs.get("measure", "weight")
     if measure is None:
         return str(tested)
-    check_option("measure", measure, MEASURES)
+    check_option("measure", measure, ("weight", *MEASURES))
     if test is not None and measure != tested:
         raise ValueError(
             f"measure is {measure!r}, but the test is of the {tested}. Leave measure out, or run the test "

@@ -12,7 +12,7 @@ import patsy
 import patsy.builtins
 from patsy.parse_formula import parse_formula
 
-from ..model.views import MEASURES
+from ..model.fitted import MEASURES
 from ..utils.checks import check_option, listing, suggestion
 
 _RESPONSE = re.compile(r"(?:(?:np\.)?(log|sqrt|rank)\((?=\w))?(\w*)(?(1)\))")
@@ -59,7 +59,7 @@ class Formula:
     @classmethod
     def read(cls, text: str, columns: pd.Index, transform: str | None, measure: str = "weight") -> "Formula":
         """Read a formula over these columns."""
-        check_option("measure", measure, MEASURES)
+        check_option("measure", measure, ("weight", *MEASURES))
         if not isinstance(text, str):
             raise TypeError(f"formula must be text, such as 'group * condition', but it is {text!r}.")
         try:
@@ -107,7 +107,7 @@ def _sides(text: str) -> tuple[str, str]:
 
 def _transform(response: str, transform: str | None, measure: str) -> str | None:
     match = _RESPONSE.fullmatch(response)
-    if match and match[2] in MEASURES and match[2] != measure:
+    if match and match[2] in ("weight", *MEASURES) and match[2] != measure:
         raise ValueError(
             f"its response is the {match[2]}, but measure is {measure!r}. To test the components' "
             f"{match[2]}, pass measure={match[2]!r}"

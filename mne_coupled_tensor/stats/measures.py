@@ -4,8 +4,7 @@ from collections.abc import Collection
 
 import pandas as pd
 
-from ..model.fitted import Fitted
-from ..model.views import MEASURES
+from ..model.fitted import MEASURES, Fitted
 from ..tensors.labels import FRAMES
 from ..utils.checks import check_option, listing
 from .nuisance import warn_of_missing, warn_of_nuisances
@@ -16,7 +15,7 @@ TOO_FEW_KNOWN = "Too few subjects remain: in the others the component is too wea
 
 def testable_values(fitted: Fitted, blocks: pd.Index, measure: str, transform: str | None) -> pd.DataFrame:
     """Return blocks × the components that they share, with NaN where a value is unknown."""
-    check_option("measure", measure, MEASURES)
+    check_option("measure", measure, ("weight", *MEASURES))
     weights = testable_weights(fitted, blocks.to_numpy())
     if measure == "weight":
         return weights

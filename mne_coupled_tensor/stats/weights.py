@@ -37,7 +37,7 @@ def is_linear(fitted: Fitted, weights: pd.DataFrame, transform: str | None) -> b
     """
     blocks = weights.index.tolist()
     is_clipped = not fitted.constraints.signed_weights and (weights == 0).any(axis=None)
-    if transform is not None or is_clipped:
+    if transform is not None or is_clipped or fitted.flexible_modes:
         return False
     modes = set(range(fitted.order)) - set(fitted.labels.measure.idle_modes)
     needed = {mode for mode in modes if not fitted.is_ongoing(mode)}

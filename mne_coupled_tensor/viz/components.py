@@ -41,6 +41,7 @@ def _add_legend(figure: Figure) -> None:
     if lines:
         lines["Individuals"] = Line2D([], [], color="0.6", linewidth=0.5)
         figure.legend(lines.values(), map(str, lines), loc="outside upper center", ncols=4, fontsize=7)
+        figure.set_figheight(figure.get_figheight() + 0.1 + 0.15 * np.ceil(len(lines) / 4))
 
 
 def figure_key(space: Space, weights: pd.DataFrame) -> str:

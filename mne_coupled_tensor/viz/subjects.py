@@ -12,7 +12,7 @@ from .records import Space, SubjectMaps
 from .style import COLORS, finish, grid, plain, styled
 
 _PAGE_WIDTH, _ROWS_PER_PAGE, _SHRUNK = 9.2, 5, 0.75
-_KEY = "Each map is scaled to its own maximum. r: its correlation with the first."
+_KEY = "Each map is scaled to its own maximum. r: its correlation with the large one."
 
 
 @styled
@@ -38,10 +38,11 @@ def _page(component: SubjectMaps, rows: list[int], space: Space, widths: list[fl
     for ax, row in zip(panels, rows):
         name, level, hue = own.owners.iloc[row][["name", "level", "hue"]]
         draw_map(ax, own.columns[row], space.info, colorbar=False, signed=signed)
-        title = "\n".join(fill(line, 22) for line in (name, "" if level in name else level) if line)
+        unsaid = ", ".join(part for part in level.split(", ") if f"({part})" not in name)
+        title = "\n".join(fill(line, 22) for line in (name, unsaid) if line)
         ax.set_title(plain(title), fontsize=7, color=COLORS[hue % len(COLORS)] if level else "k")
         similarity = f"r = {component.correlations[row]:.2f}"
-        ax.text(0.5, 0, similarity, transform=ax.transAxes, ha="center", va="top", fontsize=7)
+        ax.text(0.5, -0.05, similarity, transform=ax.transAxes, ha="center", va="top", fontsize=7)
     for ax in *axes[1:, 0], *panels[len(rows) :]:
         ax.remove()
     add_notes(figure, space, fill(_KEY, int(17 * figure.get_figwidth())))

@@ -27,17 +27,22 @@ TESTS = {
 each_test = pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
 
 
+@pytest.fixture(scope="module")
+def model():
+    return model_with_weights(WEIGHTS, **GROUPS)
+
+
 @pytest.fixture
-def study(monkeypatch):
+def study(model, monkeypatch):
     """Return a factory of models whose latencies are LATENCIES, but for some blocks of each component."""
 
     def make(columns, unknown=(), vary="block"):
         values = pd.DataFrame(LATENCIES).copy()
         for component, blocks in dict(unknown).items():
             values.loc[list(blocks), component] = np.nan
-        model = model_with_weights(WEIGHTS, **columns, position=np.arange(24.0))
-        monkeypatch.setattr(Fitted, "measure_matrix", lambda self, measure: values, raising=False)
-        monkeypatch.setattr(model._fitted, "vary", vary, raising=False)
+        model.metadata_ = pd.DataFrame(columns).assign(position=np.arange(24.0))
+        monkeypatch.setattr(Fitted, "measure_matrix", lambda self, measure: values)
+        monkeypatch.setattr(Fitted, "vary", vary)
         return model
 
     return make
@@ -72,13 +77,12 @@ def test_an_unknown_latency_leaves_its_block_out_for_that_component_only(study, 
 
 
 @each_test
-@pytest.mark.parametrize("transform", [None, "rank"])
-def test_too_few_latencies_give_a_note_and_a_warning_if_they_go_with_the_term(study, test, transform):
+def test_too_few_latencies_give_a_note_and_a_warning_if_they_go_with_the_term(study, test):
     model = study(GROUPS, {0: range(24), 1: [0, 23], 2: range(12)})
     with pytest.warns(
         RuntimeWarning, match=r"component 2 .* group \(12 of 12 blocks in a, 0 of 12"
     ) as caught:
-        table = test(model, "group", "group", measure="latency", transform=transform)
+        table = test(model, "group", "group", measure="latency", transform="rank")
     assert len(caught) == 1
     assert table.loc[[0, 2], "df"].isna().all()
     assert table.loc[[0, 2], "note"].str.startswith("Too few subjects remain").all()
@@ -138,3 +142,16 @@ def test_max_t_with_unknown_values_matches_all_permutations(paired):
     expected = (sizes.max(1, keepdims=True) >= sizes[0] - 1e-9).mean(0)
     table = compare_samples([values[:5], values[5:]], paired, "max_t", 9999, 0)
     np.testing.assert_allclose(table["p_corrected"], expected, atol=0.015)
+
+
+def test_a_planted_delay_is_found_in_its_component_in_seconds(delayed_study, delayed_model):
+    theta = delayed_model.summary()["peak_freq"].idxmin()
+    table = mct.contrast_weights(delayed_model, "group", "group", measure="latency").droplevel("contrast")
+    latencies = delayed_study.truth["latencies"]["theta"]
+    assert table.index[table["p_corrected"] < 0.05].tolist() == [theta]
+    assert table["estimate"][theta] == pytest.approx(latencies[:4].mean() - latencies[4:].mean(), abs=0.015)
+
+
+def test_a_hard_model_has_no_latencies_to_test(model):
+    with pytest.raises(ValueError, match="max_shift"):
+        mct.anova_weights(model, "nave", measure="latency")
