@@ -11,7 +11,7 @@ from ..tensors.labels import Labels
 from ..utils.checks import check_count, check_option, spawn_seeds
 from ..utils.types import Array, Rng
 from .design import compared_blocks, has_all_levels, mean_coefficients
-from .measures import TOO_FEW_KNOWN, check_varies_within, known_parts, testable_values, warn_of_biases
+from .measures import TOO_FEW_KNOWN, check_varies_within, known_parts, values_to_test, warn_of_biases
 from .samples import anova, max_statistic_p, t_test
 from .weights import CORRECTIONS, NO_VARIANCE, ROUNDING, corrected, is_constant, log_notes, unit_means
 
@@ -88,7 +88,7 @@ def compare_weights(
     check_option("correction", correction, (*CORRECTIONS, "max_t"))
     check_count("n_permutations", n_permutations)
     design, paired = compared_blocks(fitted.labels, by, levels, query)
-    values = testable_values(fitted, design.index, measure, transform)
+    values = values_to_test(fitted, design.index, measure, transform)
     check_varies_within(fitted, measure, [by] if paired else [])
     warn_of_biases(fitted, values, design["level"].to_frame(by), measure=measure, transform=transform)
     means = _known_means(fitted.labels, design, values, paired, transform)

@@ -13,7 +13,7 @@ from .weights import is_linear, testable_weights
 TOO_FEW_KNOWN = "Too few subjects remain: in the others the component is too weak to tell."
 
 
-def testable_values(fitted: Fitted, blocks: pd.Index, measure: str, transform: str | None) -> pd.DataFrame:
+def values_to_test(fitted: Fitted, blocks: pd.Index, measure: str, transform: str | None) -> pd.DataFrame:
     """Return blocks × the components that they share, with NaN where a value is unknown."""
     check_option("measure", measure, ("weight", *MEASURES))
     weights = testable_weights(fitted, blocks.to_numpy())

@@ -18,7 +18,7 @@ from ..utils.types import Array
 from .design import cell_codes, chosen_blocks, fills_gaps, mean_coefficients, spelled
 from .formula import Formula, refusal
 from .linear import LinearFit, is_between, subject_means
-from .measures import check_varies_within, known_parts, testable_values, warn_of_biases
+from .measures import check_varies_within, known_parts, values_to_test, warn_of_biases
 from .nuisance import interaction
 from .weights import unit_means
 
@@ -52,7 +52,7 @@ class Terms:
         metadata = _complete_blocks(labels, formula, query)
         info, values, levels = _evaluate(formula, metadata)
         design = _design(metadata["subject"].map(str), values, levels)
-        measured = testable_values(fitted, design.index, measure, formula.transform)
+        measured = values_to_test(fitted, design.index, measure, formula.transform)
         first_blocks = np.unique(design["row"], return_index=True)[1]
 
         def terms_of(known: pd.DataFrame) -> tuple[Terms, Array]:
