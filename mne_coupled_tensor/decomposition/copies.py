@@ -29,7 +29,7 @@ def sharing(ties: Ties) -> Array:
 
 
 def with_spares_restrained(problem: Problem, shared: Array) -> Problem:
-    """Let the common components choose first. Under hard coupling, spare ones take all who differ a little."""
+    """Let common components choose first: while they are hard, spare ones take all who differ a little."""
     standing = shared.sum(0).T
     return replace(problem, restraint=_RESTRAINT * (standing < standing.max(1, keepdims=True)))
 

@@ -52,6 +52,7 @@ class Prior:
     curvature: Array  # For each component.
     signed: bool
     shifts: Shifts | None
+    may_flip: bool  # Whether a column and its weights may change sign together.
     learns: bool = True  # Otherwise the groups' columns are given.
 
     @property
@@ -76,31 +77,49 @@ class Prior:
 
     def update(
         self, factor: Array, gram: Array, rhs: Array, observed: Array, free: Array, centre: Centre
-    ) -> tuple[Array, Centre]:
-        """Minimise over each free component's lags, columns and group columns in turn."""
+    ) -> tuple[Array, Centre, Array]:
+        """Minimise over each free component's lags, columns and group columns in turn.
+
+        Also returns the (block, component) signs that the weights must take on.
+        """
+        signs = np.ones(factor.shape[:2], factor.dtype)
         factor, centre = factor.copy(), Centre(centre.columns.copy(), centre.steps.copy())
         for r in free:
             targets, sizes = kernels.column_targets(factor, gram, rhs, self.leaders, observed, r)
             columns, (alone, groups) = factor[:, r].astype(float), self._members[r]
             columns[alone] = self._best(targets[alone], columns[alone], r, alone)
             for own in groups:
-                columns[own] = self._draw(targets[own], sizes[own], columns[own], r, own, centre)
-            factor[:, r] = columns[self.leaders[r]]
+                flips = signs[own, r, None] = self._lag(targets[own], r, own, centre)
+                columns[own] = self._draw(
+                    flips * targets[own], sizes[own], flips * columns[own], r, own, centre
+                )
+            signs[:, r] = signs[self.leaders[r], r]
+            factor[:, r] = signs[:, r, None] * columns[self.leaders[r]]  # As the unchanged weights need them.
             for values in centre:
                 values[:, r] = values[self.leaders[r], r]
-        return factor, centre
+        return factor * signs[..., None], centre, signs
+
+    def _lag(self, targets: Array, r: int, own: Array, centre: Centre) -> Array:
+        """Set the lags that match best, and return the (column, 1) signs with which they do.
+
+        Without the signs, a wave that is half a cycle late would stay on time and upside down.
+        """
+        if self.shifts is None:
+            return np.ones((len(own), 1))
+        matches = targets @ self._delayed(centre.columns[own[0], r], r, own).T
+        sizes = np.abs(matches) if self.may_flip else matches
+        centre.steps[own, r] = steps = np.where(np.ptp(sizes, axis=1) > 0, sizes.argmax(1), self.shifts.zero)
+        return np.where(self.may_flip & (matches[np.arange(len(own)), steps] < 0), -1.0, 1.0)[:, None]
 
     def _draw(
         self, targets: Array, sizes: Array, columns: Array, r: int, own: Array, centre: Centre
     ) -> Array:
         """Return one group's new columns, and move its centre in place."""
         group, steps = centre.columns[own[0], r], centre.steps[own, r]
-        delayed = self._delayed(group, r, own)
-        if self.shifts is not None:
-            matches = targets @ delayed.T
-            steps = np.where(np.ptp(matches, axis=1) > 0, matches.argmax(1), self.shifts.zero)
         if not self.is_rigid:
-            columns = self._best(targets + self._pull(r) * delayed[steps], columns, r, own)
+            columns = self._best(
+                targets + self._pull(r) * self._delayed(group, r, own)[steps], columns, r, own
+            )
             targets, sizes = columns, np.ones(len(own))
         if self.learns:
             group, steps = self._recentred(group, targets, sizes, steps, r, own)

@@ -39,8 +39,8 @@ class Rule(ABC):
 
     def update_under_prior(
         self, key: int, factor: Array, step: Step, prior: Prior, centre: Centre
-    ) -> tuple[Array, Centre]:
-        """Return a better factor, whose columns keep unit norm, and the groups' columns that go with it."""
+    ) -> tuple[Array, Centre, Array]:
+        """Return a better factor of unit-norm columns, its groups' columns, and signs for the weights."""
         return prior.update(factor, step.factor_gram(), step.rhs, step.mode.observed, step.mode.free, centre)
 
     def update_weights(self, weights: Array, step: Step) -> Array:
@@ -85,10 +85,12 @@ class HALS(Rule):
 
     def update_under_prior(
         self, key: int, factor: Array, step: Step, prior: Prior, centre: Centre
-    ) -> tuple[Array, Centre]:
+    ) -> tuple[Array, Centre, Array]:
         """Do likewise, unless that would take the columns away from their groups', which they must equal."""
-        factor, centre = super().update_under_prior(key, factor, step, prior, centre)
-        return factor if prior.is_rigid else self._carried_on(key, factor, step.mode), centre
+        factor, centre, signs = super().update_under_prior(key, factor, step, prior, centre)
+        if (signs < 0).any():
+            self.last.clear()
+        return factor if prior.is_rigid else self._carried_on(key, factor, step.mode), centre, signs
 
     def _carried_on(self, key: int, factor: Array, mode: Mode) -> Array:
         factor = self._extrapolate(key, factor, mode, 0)

@@ -14,6 +14,8 @@ from .problem import Problem, Step
 from .rules import Rule
 from .targets import Target
 
+_CYCLE = 10  # Sweeps.
+
 
 @dataclass(frozen=True)
 class State:
@@ -113,9 +115,9 @@ def sweep(target: Target, problem: Problem, rule: Rule, state: State) -> State:
     for n, product in enumerate(target.core.products(lowered)):
         step = factor_step(target, problem, n, weights, grams, product)
         if n in problem.priors:
-            factors[n], centres[n] = rule.update_under_prior(
-                n, factors[n], step, problem.priors[n], centres[n]
-            )
+            prior = problem.priors[n]
+            factors[n], centres[n], signs = rule.update_under_prior(n, factors[n], step, prior, centres[n])
+            weights = weights * signs
         else:
             factors[n], weights = rule.update_factor(n, factors[n], step, weights)
         weights = problem.weight_mode.clipped(weights, problem.weight_floor)
@@ -148,7 +150,7 @@ def solve(
     The error counts the penalties, since without them it may pause while it turns round.
     """
     patience = patience or rule.patience
-    best, history, n_calm = state, [], 0
+    best, history, n_calm, n_worse = state, [], 0, 0
     error, started = _penalised_error(target, state), perf_counter()
     for _ in progress(range(max_iter), title):
         trial = sweep(target, problem, rule, state)
@@ -157,11 +159,13 @@ def solve(
         rule.advance()
         state, previous, error = trial, error, _penalised_error(target, trial)
         history.append((relative_error(target, state), perf_counter() - started))
+        n_worse = 0 if state.cost < best.cost else n_worse + 1
         if state.cost <= best.cost:
             best = state
         # The error is a root of a difference, so rounding hides ever larger changes as it falls.
         resolution = problem.epsilon / 4 / max(error, problem.epsilon**0.5) if tol else 0
         n_calm = n_calm + 1 if abs(error - previous) < max(tol, resolution) else 0
-        if n_calm >= patience:
-            break
-    return Run(best, history, n_calm >= patience)
+        # Lags move in steps, and can go round for ever while they are centred.
+        if n_calm >= patience or (problem.priors and n_worse >= _CYCLE):
+            return Run(best, history, True)
+    return Run(best, history, False)

@@ -184,6 +184,11 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
             )
         if dead := [family.component for family in fitted.common if fitted.explained_by(family) == 0]:
             warn(f"Components {listing(dead)} have no weight in any block. Lower n_components.")
+        if inverted := fitted.inverted_components():
+            warn(
+                f"Components {listing(inverted)} are upside down in some blocks, whose lags may be half a "
+                "cycle off. For latencies of fast waves, use output='amplitude'; or lower max_shift."
+            )
 
     def transform(self, tensors: Any) -> Array:
         """Fit new blocks with the common columns fixed.

@@ -224,6 +224,17 @@ class Fitted:
                 )
         return pd.DataFrame(peaks).rename_axis(index="block", columns="component")
 
+    def inverted_components(self) -> list[int]:
+        """List the shifted, signed components that are clearly negative in over a tenth of the blocks."""
+        if not set(self.differences.lags) & set(self.constraints.signed_modes):
+            return []
+        inverted = []
+        for family in self.common:
+            weights = np.array([self.weights[block][family.component] for block in family.blocks])
+            if np.mean((weights < 0) & ~self._is_faint(family)) > 0.1:
+                inverted.append(family.component)
+        return inverted
+
     def _is_faint(self, family: Family) -> Array:
         """Tell in which blocks a component has too little of their subject's data to be placed."""
         blocks = list(family.blocks)

@@ -238,3 +238,20 @@ def test_childrens_slow_frontocentral_component_is_later(data):
     latest = slow.loc[slow["t"].idxmax()]
     assert latest["t"] > 5
     assert 0.04 < latest["mean[child]"] - latest["mean[adult]"] < 0.15
+
+
+def test_a_late_wave_is_not_taken_for_an_inverted_one():
+    rng, times = np.random.default_rng(0), np.arange(100) / 100
+    delays, topography = rng.normal(0, 0.025, 16), rng.standard_normal((8, 1))
+    lags = times - 0.5 - delays[:, None, None]
+    waves = topography * np.exp(-0.5 * (lags / 0.06) ** 2) * np.cos(2 * np.pi * 10 * lags)
+    waves += 0.05 * rng.standard_normal(waves.shape)
+    info = mne.create_info(NAMES[:8], 100.0, "eeg")
+    tensors = mct.GroupTensors.from_arrays(waves[:, :, None], info, [0], times, output="waveform")
+    for flexibility in 0, "auto":
+        table = fit(tensors, 1, flexibility=flexibility, max_shift={"time": 0.08}).to_data_frame()
+        assert (table["weight"] > 0).all()
+        assert np.ptp(table["latency"] - delays) < 0.005
+    waves[:4] *= -1
+    with pytest.warns(RuntimeWarning, match="Components 0 are upside down"):
+        fit(tensors, 1, max_shift={"time": 0.08})
