@@ -16,7 +16,7 @@ from .blocks import Blocks, Chunk
 from .constraints import Constraints
 from .copies import release_former_copies, restrain_copies, sharing, with_spares_restrained
 from .coupling import Ties
-from .loosening import Variation, loosened, with_priors
+from .loosening import Variation, loosened, regrouped, with_priors
 from .priors import Prior
 from .problem import Problem
 from .projection import optimal_weights
@@ -127,6 +127,10 @@ def run_loosened(
     problem, state = loosened(target, problem, hard, n_values)
     tol = _LOOSENING_SLACK * settings.tol
     rule = RULES[settings.solver]
+    run = solve(target, problem, rule(), state, tol, settings.max_iter, title=title)
+    # Once more from the groups' new columns, which is also where a new subject starts.
+    held, state = regrouped(target, problem, run.state)
+    state = solve(target, held, rule(), state, tol, settings.max_iter).state
     run = solve(target, problem, rule(), state, tol, settings.max_iter, title=title)
     if not np.any(problem.restraint):
         return problem, run

@@ -84,6 +84,17 @@ def loosened(target: Target, problem: Problem, hard: State, n_values: float) -> 
     return replace(problem, priors=priors), state
 
 
+def regrouped(target: Target, problem: Problem, state: State) -> tuple[Problem, State]:
+    """Give every subject their group's columns again; return the problem that holds them there."""
+    factors, centres = list(state.factors), dict(state.centres)
+    frozen = np.zeros((len(factors), problem.ties.rank), bool)
+    for mode, prior in problem.priors.items():
+        if prior.shape.varies:
+            factors[mode] = np.where(prior.is_common.T[..., None], centres[mode].columns, factors[mode])
+            centres[mode], frozen[mode] = prior.start(factors[mode]), prior.is_common.any(1)
+    return replace(problem, frozen=frozen), evaluate(target, problem, state.weights, factors, centres)
+
+
 def _signal_to_noise(
     target: Target, problem: Problem, state: State, mode: int, product: Array, n_values: float
 ) -> float:

@@ -162,7 +162,10 @@ class Prior:
             targets = targets + curvature * self.shape.smoothness * (4 * columns + bends)
         if self.shape.sparsity:
             threshold = curvature * self.shape.sparsity / np.sqrt(support.sum(1, keepdims=True).clip(1))
-            targets = np.sign(targets) * np.maximum(np.abs(targets) - threshold, 0)
+            sizes = support * (np.abs(targets) if self.signed else np.maximum(targets, 0))
+            # A column must keep unit norm, so its largest value survives any threshold.
+            threshold = np.minimum(threshold, (1 - 1e-6) * sizes.max(1, keepdims=True))
+            targets = np.sign(targets) * np.maximum(sizes - threshold, 0)
         return self._normalised(targets, columns, support)
 
     def _normalised(self, values: Array, fallback: Array, support: Array) -> Array:

@@ -55,12 +55,17 @@ class Differences:
         return cls(options["vary"], {int(n): Shape(**own) for n, own in options["shapes"].items()}, **arrays)
 
 
+def is_flat(column: Array) -> bool:
+    """Tell whether a column's standard deviation is under a fifth of its mean."""
+    return bool(np.nanstd(column) < 0.2 * abs(np.nanmean(column)))
+
+
 def peak_position(column: Array, axis: Array) -> float:
-    """Return where a column's magnitude peaks, between its rows."""
+    """Return where a column's magnitude peaks, between its rows; NaN if it is flat, or highest at an end."""
     sizes = np.abs(np.nan_to_num(column))
     top = int(sizes.argmax())
-    if not 0 < top < len(sizes) - 1:
-        return float(axis[top])
+    if not 0 < top < len(sizes) - 1 or is_flat(column):
+        return np.nan
     before, peak, after = sizes[top - 1 : top + 2]
     return float(
         np.interp(top + (after - before) / (4 * peak - 2 * before - 2 * after), range(len(axis)), axis)

@@ -198,11 +198,15 @@ class Fitted:
         return [name for name, mode in MEASURES.items() if mode in self.flexible_modes and self.order == 3]
 
     def measure_matrix(self, measure: str) -> pd.DataFrame:
-        """Return blocks × components: weights, or peaks in seconds or hertz with NaN where they are faint."""
+        """Return blocks × components: weights, or peaks in seconds or hertz with NaN where there is none."""
         check_option("measure", measure, ("weight", *MEASURES))
         if measure == "weight":
             return self.weight_matrix()
         mode = MEASURES[measure]
+        if self.order != len(MODES):
+            raise ValueError(
+                f"A {measure} needs blocks of three modes, but these have {self.order}. Use factors_."
+            )
         if measure not in self.measures:
             raise ValueError(
                 f"In this model everyone has the same {measure}, or none in common. Fit it with, for "
@@ -222,6 +226,7 @@ class Fitted:
                 peaks[blocks, family.component] = np.where(
                     self._is_faint(family), np.nan, peak_position(group, axis) + lags
                 )
+        peaks[(peaks < axis[0]) | (peaks > axis[-1])] = np.nan
         return pd.DataFrame(peaks).rename_axis(index="block", columns="component")
 
     def inverted_components(self) -> list[int]:

@@ -4,9 +4,9 @@ import numpy as np
 
 from ..decomposition.coupling import Family
 from ..utils.types import Array
+from .differences import is_flat
 from .fitted import Fitted
 
-_FLAT = 0.2  # The standard deviation of a time course, over its mean.
 _ONE_CHANNEL, _FEWEST_CHANNELS = 0.8, 6
 _ONE_SUBJECT, _FEWEST_SUBJECTS = 0.5, 4
 
@@ -25,7 +25,7 @@ def flags_of(fitted: Fitted, family: Family) -> str:
             inside = _clear_times(fitted, int(np.nanargmax(np.abs(spectrum))))
             met["edge"] = not inside[np.nanargmax(np.abs(course))]
             middle = course[inside & np.isfinite(course)]
-            met["flat"] = len(middle) > 2 and middle.std() < _FLAT * abs(middle.mean())
+            met["flat"] = len(middle) > 2 and is_flat(middle)
     return ", ".join(name for name in ("edge", "flat", "one channel", "one subject") if met.get(name))
 
 

@@ -88,7 +88,10 @@ def select_n_components(
     signed: str | bool | Sequence[str | int] = "auto",
     shrinkage: str | float = "auto",
     flexibility: str | float | Mapping[str | int, str | float] = 0,
+    vary: str = "subject",
     max_shift: Mapping[str | int, float] | None = None,
+    sparsity: float | Mapping[str | int, float] = 0,
+    smoothness: float | Mapping[str | int, float] = 0,
     rng: Rng = None,
     n_jobs: int | None = None,
     verbose: Verbose = None,
@@ -118,7 +121,7 @@ def select_n_components(
         The least replicability of the weakest component.
     stratify : str | None
         A metadata column, such as the group, whose proportions the halves keep.
-    weighting, signed, shrinkage, flexibility, max_shift
+    weighting, signed, shrinkage, flexibility, vary, max_shift, sparsity, smoothness
         As in `CoupledNCPD`. Of a flexible model, the group's columns are compared.
     rng : int | numpy.random.Generator | None
         The seed.
@@ -148,7 +151,8 @@ def select_n_components(
         )
     all_ties = [as_ties(rank, lowered(n_common, rank), study) for rank in ranks]
     model = CoupledNCPD(1, signed=signed, shrinkage=shrinkage, weighting=weighting, n_init=n_init, tol=_TOL)
-    model.set_params(flexibility=flexibility, max_shift=max_shift)
+    model.set_params(flexibility=flexibility, vary=vary, max_shift=max_shift)
+    model.set_params(sparsity=sparsity, smoothness=smoothness)
     scales = study.channel_scales()
     settings = as_settings(model.get_params(), study, all_ties[-1], scales)
     with managed_threads():

@@ -5,12 +5,11 @@ from collections.abc import Collection
 import pandas as pd
 
 from ..model.fitted import MEASURES, Fitted
-from ..tensors.labels import FRAMES
 from ..utils.checks import check_option, listing
 from .nuisance import warn_of_missing, warn_of_nuisances
 from .weights import is_linear, testable_weights
 
-TOO_FEW_KNOWN = "Too few subjects remain: in the others the component is too weak to tell."
+TOO_FEW_KNOWN = "Too few subjects remain: in the others the component is too weak, or has no peak."
 
 
 def values_to_test(fitted: Fitted, blocks: pd.Index, measure: str, transform: str | None) -> pd.DataFrame:
@@ -54,8 +53,6 @@ def warn_of_biases(
     adjusted: Collection[str] = (),
 ) -> None:
     """Warn of what goes with the tested terms and biases this measure. See `warn_of_nuisances`."""
-    if measure == "latency":  # Noise favours no time, though it does favour low frequencies.
-        adjusted = {*adjusted, "nave", fitted.labels.name_of_counts(FRAMES)}
     linear = measure == "weight" and is_linear(fitted, values, transform)
     warn_of_nuisances(fitted.labels, terms, is_linear=linear, adjusted=adjusted)
     warn_of_missing(fitted.labels, values, terms, measure)

@@ -1,5 +1,7 @@
 """Flexible models: what they recover, how well they replicate, and what they cost."""
 
+from itertools import product
+
 import numpy as np
 import pandas as pd
 
@@ -63,7 +65,7 @@ def peaks(args):
             rest.recordings, np.arange(3, 30, 0.5), method="stft", output="amplitude"
         )
         found = _recovery(
-            tensors, 6, {"frequency": 3}, "frequency", rest.truth["frequencies"], {"alpha": "Oz"}
+            tensors, 5, {"frequency": 3}, "frequency", rest.truth["frequencies"], {"alpha": "Oz"}
         )
         rows += [("Frequency of ongoing alpha", *numbers) for _, *numbers in found]
     means = (
@@ -96,33 +98,29 @@ def confusions(args):
     return pd.DataFrame(rows, columns=["The groups differ in", "Found as that", "Found as the other"])
 
 
+def _column(kind, rng, size):
+    rows = np.arange(size)[:, None] / size
+    if kind == "Smooth bumps":
+        return np.exp(-0.5 * ((rows - rng.permutation([0.25, 0.5, 0.75])) / 0.1) ** 2)
+    values = rng.random((size, 3))
+    return values if kind == "Rough and dense" else (0.5 + values) * rng.permuted(rows < [0.2] * 3, axis=0)
+
+
 def shapes(args):
-    """The factor match score of four noisy blocks, for columns that are bumps or that are rough and dense."""
-    options = {"Neither": {}, "sparsity=0.1": {"sparsity": 0.1}, "smoothness=1": {"smoothness": 1}}
-    draws = {
-        "Bumps": lambda rng, size: np.exp(
-            -0.5 * ((np.arange(size)[:, None] / size - rng.uniform(0.1, 0.9, 3)) / 0.07) ** 2
-        ),
-        "Rough and dense": lambda rng, size: rng.random((size, 3)),
-    }
+    """The factor match score of four noisy blocks, for columns of three kinds."""
+    options = {"Neither": {}, "sparsity=0.2": {"sparsity": 0.2}, "smoothness=1": {"smoothness": 1}}
     rows = []
-    for kind, draw in draws.items():
-        for noise in 1, 12:
-            for seed in range(args.runs or 10):
-                rng = np.random.default_rng(seed)
-                factors = [draw(rng, size) for size in (32, 40, 50)]
-                blocks = [rebuild(rng.uniform(0.5, 1.5, 3), factors) for _ in range(4)]
-                blocks = [block + noise * block.std() * rng.standard_normal(block.shape) for block in blocks]
-                models = {
-                    name: mct.CoupledNCPD(3, signed="weights", shrinkage=0, n_init=2, rng=0, **own)
-                    for name, own in options.items()
-                }
-                scores = {
-                    name: mct.factor_match_score(model.fit(blocks).factors_, [factors] * 4)
-                    for name, model in models.items()
-                }
-                rows.append({"Columns": kind, "Noise, in the signal's SD": noise, **scores})
-    table = pd.DataFrame(rows).groupby(["Columns", "Noise, in the signal's SD"], sort=False).mean()
+    for kind, noise in product(("Smooth bumps", "A fifth not zero", "Rough and dense"), (1, 10)):
+        for seed in range(args.runs or 10):
+            rng, row = np.random.default_rng(seed), {"Columns": kind, "Noise over signal": noise}
+            factors = [_column(kind, rng, size) for size in (32, 40, 50)]
+            blocks = [rebuild(rng.uniform(0.5, 1.5, 3), factors) for _ in range(4)]
+            blocks = [block + noise * block.std() * rng.standard_normal(block.shape) for block in blocks]
+            for name, own in options.items():
+                model = mct.CoupledNCPD(3, signed="weights", shrinkage=0, rng=0, **own).fit(blocks)
+                row[name] = mct.factor_match_score(model.factors_, [factors] * 4)
+            rows.append(row)
+    table = pd.DataFrame(rows).groupby(["Columns", "Noise over signal"], sort=False).median()
     return table.map("{:.3f}".format).reset_index()
 
 

@@ -139,7 +139,7 @@ def test_the_cost_with_shifts_falls_too(monkeypatch):
     fit(people(4)[0], flexibility=2, max_shift=SHIFTS, compression=None)
     loose = np.array([cost for has_priors, cost in costs if has_priors])
     assert loose[-1] < loose[0] / 5
-    assert np.diff(loose).max() < 1e-3 * loose[0]
+    assert np.sum(np.diff(loose) > 1e-3 * loose[0]) == 1  # Where it starts again from the groups' columns.
 
 
 COUPLINGS = {
@@ -233,7 +233,9 @@ def test_childrens_slow_frontocentral_component_is_later(data):
     options = {"output": "amplitude", "step": 0.032, "pad": "reflect", "metadata": metadata}
     tensors = mct.compute_tensors(recordings, range(3, 31, 2), conditions="novel", **options)
     model = mct.CoupledNCPD(4, flexibility="auto", max_shift={"time": 0.12}, rng=0).fit(tensors)
-    table = mct.compare_weights(model, "group", ("child", "adult"), measure="latency").join(model.summary())
+    with pytest.warns(RuntimeWarning, match="191 in child, 216 in adult"):
+        table = mct.compare_weights(model, "group", ("child", "adult"), measure="latency")
+    table = table.join(model.summary())
     slow = table[table["peak_channel"].isin(["Fz", "Cz", "FC1", "FC2"]) & (table["peak_freq"] <= 5)]
     latest = slow.loc[slow["t"].idxmax()]
     assert latest["t"] > 5
@@ -255,3 +257,18 @@ def test_a_late_wave_is_not_taken_for_an_inverted_one():
     waves[:4] *= -1
     with pytest.warns(RuntimeWarning, match="Components 0 are upside down"):
         fit(tensors, 1, max_shift={"time": 0.08})
+
+
+def test_a_column_that_is_highest_at_an_end_has_no_peak():
+    tensors, _ = people(4)
+    info, blocks = tensors.info, [block[:, :, :19] for block in tensors.data]
+    cut = mct.GroupTensors.from_arrays(blocks, info, FREQS, TIMES[:19], metadata=tensors.metadata)
+    latencies = estimates(fit(cut, flexibility=3, max_shift={"time": 0.05}), "latency")
+    assert np.isfinite(latencies[:, 0]).all()
+    assert np.isnan(latencies[:, 1]).all()
+
+
+def test_more_sparsity_never_gives_denser_columns():
+    tensors, _ = people(2)
+    counts = [np.count_nonzero(fit(tensors, sparsity=amount).factors_[0][2]) for amount in (0, 0.3, 50)]
+    assert counts[0] > counts[1] > counts[2] == 2

@@ -67,6 +67,18 @@ def test_files_of_format_1_open():
     assert model.plot_components(show=False).axes[0].images
 
 
+def test_files_of_format_2_open():
+    folder = FORMAT_1.with_name("format_2")
+    model, tensors = mct.read_model(folder / "study-ctd.h5"), mct.read_tensors(folder / "study-tensors.h5")
+    assert (model.max_shift, model.flexibility_) == ({"time": 0.08}, [2, 0, 2])
+    assert sorted(model.summary()["peak_channel"]) == ["Fz", "Oz"]
+    assert model.caveats_ == tensors.caveats != []
+    assert tensors.to_evoked(0).data.min() < 0 < model.group_factors_[2].max()
+    assert mct.fit_score(tensors.data, model.weights_, model.factors_) == pytest.approx(model.fit_, abs=1e-5)
+    np.testing.assert_allclose(model.transform(tensors), model.weights_, rtol=0.02)
+    assert model.to_data_frame()["latency"].between(0.1, 0.45).all()
+
+
 def test_saving_replaces_nothing_unasked_and_survives_a_crash(erp_model, tmp_path, monkeypatch):
     path = tmp_path / "a-ctd.h5"
     path.write_text("precious")

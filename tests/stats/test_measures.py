@@ -1,6 +1,5 @@
 """Tests of latencies and frequencies, which are unknown where a component is weak."""
 
-import warnings
 from itertools import combinations, product
 
 import numpy as np
@@ -102,12 +101,11 @@ def test_conditions_that_share_their_latency_are_not_compared(study, test):
 
 
 @pytest.mark.parametrize("name", ["compare", "anova"])
-def test_unequal_trials_are_warned_of_for_frequencies_but_not_for_latencies(study, name):
+def test_unequal_trials_are_warned_of_for_frequencies_and_latencies(study, name):
     model = study(GROUPS | {"nave": [20] * 12 + [80] * 12})
     with pytest.warns(RuntimeWarning, match="number of trials"):
         TESTS[name](model, "group", "group", measure="frequency")
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
+    with pytest.warns(RuntimeWarning, match="number of trials"):
         TESTS[name](model, "group", "group", measure="latency")
 
 
