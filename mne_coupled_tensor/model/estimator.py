@@ -205,8 +205,8 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         -------
         ndarray, shape (n_blocks, n_common_components)
             The weights of the components that all training blocks share in at least one mode. Where a block
-            has columns of its own, a weight is that of a block as long as the longest in training. For
-            continuous recordings it is in proportion to the weight of `to_data_frame`.
+            has columns of its own, a weight is that of a block as long as the longest in training. A continuous
+            recording of another length, or with masked frames, gets what such a block would on average.
         """
         with mne.use_log_level(self.verbose):
             return transform(self._fitted, Study.of(tensors), self.n_jobs)

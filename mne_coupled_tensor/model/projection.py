@@ -28,6 +28,7 @@ class _Template:
     constraints: Constraints
     on_a_grid: bool  # Whether a shorter block covers the first of the times.
     ongoing: Labels | None  # The new blocks' labels, if they have more or less of their last mode.
+    evenness: Array
     variation: Variation | None
     curvatures: dict[int, Array]
 
@@ -74,13 +75,12 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
         constraints=fitted.constraints,
         on_a_grid=trained.continuous,
         ongoing=labels.subset([]) if is_ongoing else None,
+        evenness=_evenness(fitted, components) if is_ongoing else np.ones(len(components)),
         variation=Variation(shapes, axes, np.zeros(1, int)) if shapes else None,
         curvatures={
             n: own[order] / fitted.importance.mean() for n, own in fitted.differences.curvatures.items()
         },
     )
-    if is_ongoing:
-        sizes = sizes * np.where(np.isnan(given[-1]).all(1), _evenness(fitted, components), 1)
     units = units_of(labels, fitted.vary if fitted.flexible_modes else "block")
     members, names = np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1]), study.names
     jobs = [[(study.blocks[block], names[block]) for block in own] for own in members]
@@ -94,10 +94,11 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
 def _evenness(fitted: Fitted, components: list[int]) -> Array:
     """Return each component's mean magnitude over its root mean square, in the training time courses.
 
-    Dividing by it keeps what `transform` returns on the scale of ``weights_``.
+    Dividing by it puts the weights of shorter or masked recordings on the scale of the whole ones'.
     """
-    totals = np.zeros((2, len(components)))
-    for block, (weights, factors) in enumerate(zip(fitted.weights, fitted.factors)):
+    totals, is_whole = np.zeros((2, len(components))), fitted.observed[-1].all(1)
+    for block in np.flatnonzero(is_whole | ~is_whole.any()).tolist():
+        weights, factors = fitted.weights[block], fitted.factors[block]
         sizes = np.array([fitted.column_sizes(block, fitted.order - 1), root_mean_squares(factors[-1].T)])
         totals += (np.abs(weights) * sizes)[:, components]
     return np.asarray(np.divide(totals[0], totals[1], out=np.ones(len(components)), where=totals[0] > 0))
@@ -143,11 +144,11 @@ def _comparable(template: _Template, projection: Projection, n_frames: int) -> A
             own = own * template.scales
             if 0 in shapes and shapes[0].varies:
                 weights = weights * np.where(is_own, 1, np.sqrt(np.nansum(own**2, 1)))
+        typical = root_mean_squares(own)
         if mode == len(given) - 1 and template.ongoing is not None:
-            own = own[:, :n_frames]
-            typical = mean_magnitudes(own, np.asarray(~np.isnan(own).any(0)), template.ongoing)
-        else:
-            typical = root_mean_squares(own)
+            observed = np.asarray(~np.isnan(own[:, :n_frames]).any(0))
+            if n_frames != size or not observed.all():
+                typical = mean_magnitudes(own[:, :n_frames], observed, template.ongoing) / template.evenness
         # An individual column has unit norm in the data's units, and is taken to the training length.
         weights = weights * np.where(is_own, typical * np.sqrt(size), 1)
     return weights

@@ -50,7 +50,9 @@ def test_the_edges_of_a_short_recording_do_not_lower_its_weight():
 def test_transform_keeps_the_scale_of_the_training_weights():
     tensors = labelled(np.split(bursts(160), 4, 2), continuous=True)
     model = mct.CoupledNCPD(1, n_init=1, rng=0).fit(tensors)
-    assert model.transform(tensors).mean() == pytest.approx(model.weights_.mean(), rel=1e-3)
+    np.testing.assert_allclose(model.transform(tensors), model.weights_, rtol=1e-3)
+    pieces = labelled(np.split(bursts(160), 16, 2), continuous=True)
+    assert model.transform(pieces).mean() == pytest.approx(model.weights_.mean(), rel=1e-3)
 
 
 def test_transform_takes_a_short_recording_along_a_common_time_course():
