@@ -16,8 +16,9 @@ from ..utils.types import Array, Block
 from .alignment import Alignment, donors_for
 from .baseline import rescale
 from .channels import Sensors
+from .frequencies import frequency_rows
 from .options import Options
-from .plan import Plan, frequency_rows
+from .plan import Plan
 from .transform import has_offset, reach, time_frequency, unit_phases
 from .waveform import low_passed
 

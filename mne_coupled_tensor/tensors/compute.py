@@ -27,9 +27,10 @@ from .description import add_counts, measure_of
 from .equalize import as_scope, choose_trials
 from .failures import for_each, raise_failures
 from .group import GroupTensors
+from .header import Header
 from .labels import Labels
 from .options import Options
-from .plan import Header, Plan, make_plan
+from .plan import Plan, make_plan
 from .quality import report_dominance, report_remarks
 from .survey import Survey, check_selection, name_of, name_the_missing, repeat_caveats, survey
 

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from .block import Computed
+from .header import Header
 from .labels import FRAMES, INTERPOLATED, MASKED, Labels
 from .measure import Measure
-from .plan import Header, Plan
+from .plan import Plan
 
 
 def measure_of(plan: Plan, headers: Sequence[Header]) -> Measure:

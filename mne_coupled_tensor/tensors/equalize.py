@@ -10,7 +10,7 @@ from ..io.participants import id_key
 from ..utils.checks import check_option, listing, spawn_seeds
 from ..utils.log import logger, warn
 from ..utils.types import Array, Rng
-from .plan import Header
+from .header import Header
 
 
 def as_scope(equalize: bool | str | None) -> str | None:

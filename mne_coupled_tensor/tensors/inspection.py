@@ -25,7 +25,8 @@ from ..utils.parallel import map_jobs
 from ..utils.types import Verbose
 from .alignment import Alignment, donors_for
 from .channels import BAD_CHANNEL_RULES, Montage, Sensors, as_montage
-from .plan import Header, common_span, study_channels
+from .header import Header
+from .plan import common_span, study_channels
 from .quality import Remarks, report_remarks
 from .survey import Survey, check_selection, name_the_missing, repeat_caveats, survey
 from .transform import has_offset

@@ -2,45 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import mne
 import numpy as np
 
 from ..recordings.channels import Picks
-from ..recordings.pooling import Traits
 from ..utils.checks import listing
 from ..utils.log import logger, warn
 from ..utils.types import Array
-from .channels import Sensors, common_channels
-from .kernels import Method, wavelet_cycles
+from .channels import common_channels
+from .frequencies import checked_freqs, choose_method, precomputed_freqs
+from .header import Header
+from .kernels import Method
 from .measure import SIGNED_BASELINE
 from .options import Options
 from .waveform import waveform_grid
 
 _TOLERANCE = 1e-3  # Of a sample. FIF files round times and rates to float32.
-_FEWEST_CYCLES = 1.5
-
-
-@dataclass(frozen=True)
-class Header:
-    """What the plan needs to know of a recording."""
-
-    name: str
-    condition: str
-    kind: str  # "Epochs", "Evoked", "Raw", "TFR" or "RawTFR"
-    nave: int
-    has_trials: bool
-    sensors: Sensors
-    sfreq: float
-    span: tuple[float, float]
-    band: tuple[float, float]
-    freqs: Array | None
-    # Of a TFR: the baseline that it already has, and whether that left negative values.
-    baseline: tuple[float | None, float | None] | None
-    has_negatives: bool
-    is_evoked_power: bool  # Of a TFR: whether MNE computed it from an Evoked.
-    traits: Traits
 
 
 @dataclass(frozen=True)
@@ -91,10 +69,10 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
         lowpass, step = _waveform_grid(headers, options, duration)
     else:
         if headers[0].freqs is None:
-            method = _choose_method(headers, options, continuous, duration, shortest.name)
+            method = choose_method(headers, options, continuous, duration, shortest.name)
             freqs = method.freqs
         else:
-            freqs = _precomputed_freqs(headers, options.freqs)
+            freqs = precomputed_freqs(headers, options.freqs)
             logger.info("The TFRs keep their own units, which cannot be converted to a density.")
         step = _asked_step(options, sfreq) or _automatic_step(method, sfreq, continuous)
 
@@ -144,7 +122,7 @@ def _waveform_grid(
     headers: Sequence[Header], options: Options, duration: float
 ) -> tuple[float | None, float]:
     rates, highpass = [header.sfreq for header in headers], max(header.band[0] for header in headers)
-    top = None if options.freqs is None else float(_checked_freqs(options.freqs)[-1])
+    top = None if options.freqs is None else float(checked_freqs(options.freqs)[-1])
     lowpass, step = waveform_grid(top, _asked_step(options, min(rates)), rates, duration, highpass)
     filtering = "not filtered" if lowpass is None else f"low-passed at {lowpass:.3g} Hz"
     logger.info(f"The waveforms are {filtering}, and kept at {1 / step:.4g} Hz.")
@@ -231,98 +209,6 @@ def common_span(headers: Sequence[Header], continuous: bool) -> tuple[tuple[floa
     if any(header.span[1] - header.span[0] > end - start + 2 / shortest.sfreq for header in headers):
         logger.info(f"The epochs' limits differ: using the {start:g} to {end:g} s that all of them cover.")
     return (start, end), shortest
-
-
-def _checked_freqs(freqs: Any) -> Array:
-    values = np.atleast_1d(np.array(freqs, float))
-    if values.ndim > 1 or not values.size or not (np.diff(values, prepend=0) > 0).all():
-        raise ValueError(f"freqs must be positive and rising, in Hz, but they are {freqs!r}.")
-    if isinstance(freqs, tuple) and len(freqs) == 2:
-        warn(f"freqs={freqs} is two frequencies. For all in between, pass np.arange{freqs}.")
-    return values
-
-
-def _choose_method(
-    headers: Sequence[Header], options: Options, continuous: bool, duration: float, shortest: str
-) -> Method:
-    slowest = min(headers, key=lambda header: header.sfreq)
-    windowed = options.method in ("stft", "multitaper")
-    window = options.window or min(2.0 if continuous else 0.5, duration / 2)
-    fixed_cycles = options.n_cycles if options.wavelet is None else wavelet_cycles(options.wavelet)
-    is_auto = isinstance(fixed_cycles, str)
-    cycles_per_hz = duration * (1 if windowed else 2 * np.pi / 6)  # The most that fit.
-    if options.freqs is not None:
-        freqs = _checked_freqs(options.freqs)
-    elif windowed and is_auto:
-        freqs = _default_freqs(headers, 2 / window, min(1 / window, 1.0))
-    else:
-        freqs = _default_freqs(
-            headers, (_FEWEST_CYCLES if is_auto else np.max(fixed_cycles)) / cycles_per_hz, 1
-        )
-    if freqs[-1] >= slowest.sfreq / 2:
-        raise ValueError(
-            f"{slowest.name} is sampled at {slowest.sfreq:g} Hz, so {freqs[-1]:g} Hz is not below its "
-            f"Nyquist frequency. Keep freqs under {slowest.sfreq / 2:g} Hz."
-        )
-    most = cycles_per_hz * freqs
-    if not is_auto:
-        n_cycles = np.array(fixed_cycles, float)
-        if n_cycles.shape not in ((), freqs.shape) or not (n_cycles > 0).all():
-            raise ValueError(
-                f"n_cycles must be one positive number, or one for each of the {len(freqs)} freqs."
-            )
-    elif windowed:
-        n_cycles = window * freqs
-    else:
-        wanted = np.maximum(freqs, 3) if continuous else np.clip(freqs / 2, _FEWEST_CYCLES, 7)
-        n_cycles = np.maximum(np.minimum(wanted, most), 1)
-    n_cycles = np.broadcast_to(n_cycles, freqs.shape).copy()
-    if windowed and options.window and not 2 / slowest.sfreq < window <= duration + 1e-9:
-        raise ValueError(
-            f"window={window:g} s must hold several samples and fit the {duration:g} s of {shortest}. "
-            "Change the window, which is in seconds, or leave that recording out."
-        )
-    if (too_long := n_cycles > most * (1 + 1e-9)).any():
-        n = int(too_long.argmax())
-        raise ValueError(
-            f"At {freqs[n]:g} Hz, {n_cycles[n]:.3g} cycles do not fit the {duration:.3g} s of {shortest}: at "
-            f"most {np.floor(100 * most[n]) / 100:g} do. Lower n_cycles, start freqs higher, or cut longer "
-            "epochs."
-        )
-    return Method(options.method, freqs, n_cycles, options.wavelet, options.time_bandwidth or 4.0)
-
-
-def _default_freqs(headers: Sequence[Header], lowest: float, spacing: float) -> Array:
-    """Go from what the epoch and the high-pass allow, up to 40 Hz or what the low-pass allows."""
-    low = max(lowest, 1.0, *(header.band[0] for header in headers))
-    high = min(max(40.0, 2 * low), *(min(header.band[1], 0.45 * header.sfreq) for header in headers))
-    freqs = spacing * np.arange(np.ceil(low / spacing - 1e-6), np.floor(high / spacing + 1e-6) + 1)
-    if len(freqs) < 2:
-        raise ValueError(
-            f"The recordings' length and filters leave no frequencies: from {low:.3g} to {high:.3g} Hz. Cut "
-            "longer epochs, filter alike, or pass freqs."
-        )
-    logger.info(f"Using {len(freqs)} frequencies from {freqs[0]:g} to {freqs[-1]:g} Hz.")
-    return freqs
-
-
-def frequency_rows(own: Array, wanted: Array) -> Array:
-    """Return the position of each wanted frequency, or -1."""
-    same = np.isclose(wanted[:, None], own, rtol=1e-5)
-    return np.where(same.any(1), same.argmax(1), -1)
-
-
-def _precomputed_freqs(headers: Sequence[Header], freqs: Any) -> Array:
-    wanted = _checked_freqs(headers[0].freqs if freqs is None else freqs)
-    for header in headers:
-        own = np.asarray(header.freqs)
-        if (frequency_rows(own, wanted) < 0).any() or (freqs is None and len(own) != len(wanted)):
-            raise ValueError(
-                f"The TFR of {header.name} has {len(own)} frequencies from {own[0]:g} to {own[-1]:g} Hz, "
-                f"which are not the study's {len(wanted)} from {wanted[0]:g} to {wanted[-1]:g} Hz. Compute "
-                "the TFRs alike, or pass freqs that all of them have."
-            )
-    return wanted
 
 
 def _asked_step(options: Options, sfreq: float) -> float | None:

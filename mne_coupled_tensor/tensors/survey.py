@@ -21,7 +21,7 @@ from ..recordings.study import Study
 from ..utils.checks import listing, suggestion
 from ..utils.log import keeping_caveats, warn
 from .channels import Sensors
-from .plan import Header
+from .header import Header
 
 T = TypeVar("T")
 
