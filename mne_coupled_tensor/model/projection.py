@@ -18,10 +18,11 @@ from .variation import axis_of, units_of
 
 
 @dataclass(frozen=True)
-class _Template:
+class Template:
     """The common columns, as (component, row) for each mode with NaN where a block has its own."""
 
     given: list[Array]
+    sizes: Array  # Of the common maps, on the scale that the solver saw.
     rank: int
     rows: Array | None
     scales: Array | None
@@ -43,6 +44,19 @@ def common_to_all(fitted: Fitted) -> list[int]:
 
 def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
     """Fit each block on its own, or in a flexible model each subject, so that no others bear on it."""
+    template = make_template(fitted, study.labels)
+    units = units_of(study.labels, fitted.vary if fitted.flexible_modes else "block")
+    members, names = np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1]), study.names
+    jobs = [[(study.blocks[block], names[block]) for block in own] for own in members]
+    weights = np.empty((len(units), len(template.sizes)))
+    with managed_threads():
+        for own, found in zip(members, map_jobs(partial(_weights, template), jobs, n_jobs, "Transforming")):
+            weights[own] = found
+    return weights
+
+
+def make_template(fitted: Fitted, labels: Labels) -> Template:
+    """Check that blocks of these labels suit the model, and gather what fitting them takes."""
     everyone, components = tuple(range(len(fitted.factors))), common_to_all(fitted)
     given, sizes = [], np.ones(len(components))
     for mode in range(fitted.order):
@@ -51,7 +65,7 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
         if mode == 0 and fitted.scales is not None and 0 not in fitted.flexible_modes:
             sizes = np.where(shared, np.sqrt(np.nansum((columns / fitted.scales) ** 2, 1)), 1)
         given.append(np.where(shared[:, None], fitted.comparable(columns, mode), np.nan))
-    labels, trained = study.labels, fitted.labels
+    trained = fitted.labels
     rows = channel_rows(labels, trained)
     if rows is not None and not np.isnan(given[2]).all():
         count = min(len(labels.times), len(trained.times)) if trained.continuous else None
@@ -67,8 +81,9 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
     shapes = fitted.differences.shapes
     axes = {mode: axis_of(trained, mode, given[mode].shape[1]) for mode in shapes}
     is_ongoing = fitted.is_ongoing(fitted.order - 1)
-    template = _Template(
+    return Template(
         given=given,
+        sizes=sizes,
         rank=rank,
         rows=rows,
         scales=fitted.scales,
@@ -81,14 +96,6 @@ def transform(fitted: Fitted, study: Study, n_jobs: int | None) -> Array:
             n: own[order] / fitted.importance.mean() for n, own in fitted.differences.curvatures.items()
         },
     )
-    units = units_of(labels, fitted.vary if fitted.flexible_modes else "block")
-    members, names = np.split(np.argsort(units, kind="stable"), np.bincount(units).cumsum()[:-1]), study.names
-    jobs = [[(study.blocks[block], names[block]) for block in own] for own in members]
-    weights = np.empty((len(units), len(components)))
-    with managed_threads():
-        for own, found in zip(members, map_jobs(partial(_weights, template), jobs, n_jobs, "Transforming")):
-            weights[own] = found
-    return weights / sizes
 
 
 def _evenness(fitted: Fitted, components: list[int]) -> Array:
@@ -104,18 +111,30 @@ def _evenness(fitted: Fitted, components: list[int]) -> Array:
     return np.asarray(np.divide(totals[0], totals[1], out=np.ones(len(components)), where=totals[0] > 0))
 
 
-def _weights(template: _Template, named: list[tuple[Block, str]]) -> list[Array]:
+def _weights(template: Template, named: list[tuple[Block, str]]) -> list[Array]:
+    return [weights for weights, _ in common_terms(template, named)]
+
+
+def common_terms(template: Template, named: list[tuple[Block, str]]) -> list[Projection]:
+    """Return each block's weights, and the (component, row) columns that they multiply, at the scales."""
+    terms, count = [], len(template.sizes)
+    for (weights, factors), (block, _) in zip(_projections(template, named), named):
+        gains = _comparable(template, (np.ones(count), factors), block.shape[-1]) / template.sizes
+        first, *others = (factor[:count] for factor in factors)
+        terms.append((weights[:count] * gains, [first / np.where(gains > 0, gains, 1)[:, None], *others]))
+    return terms
+
+
+def _projections(template: Template, named: list[tuple[Block, str]]) -> list[Projection]:
     arrays, names = [_on_the_models_rows(template, *pair) for pair in named], [name for _, name in named]
     model = template.given, template.rank, template.constraints
     if template.variation is None:
-        projections = [project(values, name, *model) for values, name in zip(arrays, names)]
-    else:
-        variation = replace(template.variation, units=np.zeros(len(arrays), int))
-        projections = project_loosely(arrays, names, *model, variation, template.curvatures)
-    return [_comparable(template, one, block.shape[-1]) for one, (block, _) in zip(projections, named)]
+        return [project(values, name, *model) for values, name in zip(arrays, names)]
+    variation = replace(template.variation, units=np.zeros(len(arrays), int))
+    return project_loosely(arrays, names, *model, variation, template.curvatures)
 
 
-def _on_the_models_rows(template: _Template, block: Block, name: str) -> Array:
+def _on_the_models_rows(template: Template, block: Block, name: str) -> Array:
     values, given = np.asarray(block), template.given
     if template.rows is not None:
         values = np.where(template.rows[:, None, None] >= 0, values[template.rows], np.nan)
@@ -134,7 +153,7 @@ def _on_the_models_rows(template: _Template, block: Block, name: str) -> Array:
     return values if template.scales is None else values / template.scales[:, None, None]
 
 
-def _comparable(template: _Template, projection: Projection, n_frames: int) -> Array:
+def _comparable(template: Template, projection: Projection, n_frames: int) -> Array:
     """Return the weights of the given components, on the scale of the training blocks'."""
     given, shapes = template.given, template.variation.shapes if template.variation else {}
     weights = projection[0][: len(given[0])]
