@@ -1,4 +1,4 @@
-"""Figures of a model: its components, its weights and its fit."""
+"""Figures of a model: its components and their weights."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,6 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
 
 from .maps import draw_map, map_notes, map_width
 from .panels import (
@@ -17,12 +16,11 @@ from .panels import (
     draw_curves,
     draw_spectrum,
     draw_time_course,
-    draw_weights,
     mean_column,
-    weights_width,
 )
 from .records import Component, Space
-from .style import COLORS, color_scale, finish, grid, plain, styled, zero_line
+from .style import color_scale, finish, grid, plain, styled, zero_line
+from .weights import draw_weights, weights_width
 
 _ROWS_PER_FIGURE = 12
 _MOST_MAPS = 8
@@ -187,31 +185,4 @@ def plot_weights(components: Sequence[Component], weight_label: str, axes: Any, 
         ax.set_title(plain(component.title))
     for ax in panels.flat[len(components) :]:
         ax.remove()
-    return finish(figure, show)
-
-
-@styled
-def plot_fit(history: pd.DataFrame, blocks: pd.DataFrame, axes: Any, show: bool) -> Figure:
-    """Draw the error of each iteration, and each block's Fit with the outliers named."""
-    figure, ((course, fits),) = grid(axes, 1, [3.2, 4.8], 2.5)
-    for color, (stage, own) in zip(COLORS, history.groupby("stage", sort=False)):
-        marker = "." if len(own) < 20 else ""
-        course.plot(own.index + 1, own["error"], color=color, marker=marker, label=f"{stage} data")
-    course.set(xlabel="Iteration", ylabel="Relative error", title="Convergence")
-    course.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    course.ticklabel_format(useOffset=False)
-    course.legend()
-
-    outliers = blocks[blocks["outlier"]].sort_values("fit")
-    fits.scatter(blocks.index, blocks["fit"], 12, COLORS[0], linewidths=0)
-    fits.axhline(blocks["fit"].mean(), color="0.4", linewidth=0.8, linestyle="--", label="mean")
-    # Names go in the legend, where neighbouring outliers cannot collide.
-    for marker, (position, block) in zip("osD^v<>p", outliers.iterrows()):
-        fits.scatter(position, block["fit"], 26, COLORS[1], marker=marker, label=plain(f" {block['name']}"))
-    if len(rest := outliers.iloc[8:]):
-        fits.scatter(rest.index, rest["fit"], 26, COLORS[1], marker="x", label=f"{len(rest)} more outliers")
-    fits.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=7)
-    fits.set(xlabel="Block", ylabel="Fit", title="Fit of each block")
-    fits.ticklabel_format(useOffset=False)
-    fits.xaxis.set_major_locator(MaxNLocator(integer=True))
     return finish(figure, show)
