@@ -1,9 +1,9 @@
 from . import datasets
+from .analysis.report import make_report
 from .decomposition.coupling import Coupling
 from .decomposition.metrics import factor_match_score, fit_score, performance_index, psnr
 from .model.estimator import CoupledNCPD, read_model
 from .model.paper import concpd_apg, lra_concpd_apg
-from .report import make_report
 from .selection.following import follow_component
 from .selection.matching import cluster_runs, match_components, mcc
 from .selection.order import select_n_components

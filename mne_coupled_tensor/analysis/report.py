@@ -12,14 +12,14 @@ import mne
 import numpy as np
 import pandas as pd
 
-from . import __version__
-from .model.estimator import CoupledNCPD, fitted_of
-from .model.fitted import Fitted
-from .selection.order import OrderSelection
-from .selection.stability import Stability
-from .stats.clusters import Clusters
-from .utils.checks import listing
-from .utils.html import facts_table
+from .. import __version__
+from ..model.estimator import CoupledNCPD, fitted_of
+from ..model.fitted import Fitted
+from ..selection.order import OrderSelection
+from ..selection.stability import Stability
+from ..stats.clusters import Clusters
+from ..utils.checks import listing
+from ..utils.html import facts_table
 
 _LIBRARIES = "mne", "numpy", "scipy", "numba", "statsmodels", "scikit-learn"
 _MOST_ROWS = 20

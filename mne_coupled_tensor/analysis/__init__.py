@@ -1,0 +1,1 @@
+"""A whole study: its steps, its findings, its report and its folder of results."""
