@@ -11,6 +11,7 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_option
 from ..utils.log import warn
 from ..utils.types import Array
+from .caveats import keeps_caveats
 from .formula import refusal
 from .linear import FTest, LinearFit
 from .regression import cautious_p, table_of_terms, untested_rows
@@ -22,6 +23,7 @@ _MOST_CODES = 5  # A column with more different numbers is a measurement.
 _NUMBERS = "F", "df_num", "df", "epsilon", "p", "effect_size", "ci_low", "ci_high"
 
 
+@keeps_caveats
 def anova_weights(
     model: CoupledNCPD,
     formula: str,

@@ -10,6 +10,7 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..tensors.labels import Labels
 from ..utils.checks import check_count, check_option, spawn_seeds
 from ..utils.types import Array, Rng
+from .caveats import keeps_caveats
 from .design import compared_blocks, has_all_levels, mean_coefficients
 from .measures import TOO_FEW_KNOWN, check_varies_within, known_parts, values_to_test, warn_of_biases
 from .samples import anova, max_statistic_p, t_test
@@ -23,6 +24,7 @@ _NAMES = {
 }
 
 
+@keeps_caveats
 def compare_weights(
     model: CoupledNCPD,
     by: str,

@@ -9,6 +9,7 @@ import pandas as pd
 from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_option, listing
 from ..utils.types import Array
+from .caveats import keeps_caveats
 from .design import spelled
 from .linear import Estimate
 from .measures import TOO_FEW_KNOWN
@@ -16,6 +17,7 @@ from .terms import Terms
 from .weights import CORRECTIONS, corrected, log_notes
 
 
+@keeps_caveats
 def marginal_means(
     model: CoupledNCPD,
     formula: str,
@@ -66,6 +68,7 @@ def marginal_means(
     return table
 
 
+@keeps_caveats
 def contrast_weights(
     model: CoupledNCPD,
     formula: str,

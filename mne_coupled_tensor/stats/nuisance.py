@@ -14,6 +14,8 @@ from ..utils.types import Array
 
 _Describer = Callable[[pd.Series, pd.Series, pd.Series], str]  # Of the counts, a term and the subjects.
 
+MIMICS = "can mimic an effect"  # Marks the caveats that put a finding in doubt.
+
 _LARGE_RATIO = 1.1
 _ALPHA = 0.05
 
@@ -40,7 +42,7 @@ def warn_of_nuisances(
         ):
             warn(
                 f"The mean number of {kind} channels goes with {found}. What the other channels say of them "
-                f"can mimic an effect. Pass bads='drop' to compute_tensors, or add {name} as a covariate."
+                f"{MIMICS}. Pass bads='drop' to compute_tensors, or add {name} as a covariate."
             )
 
 
@@ -64,7 +66,7 @@ def _cause_and_remedy(measure: Measure) -> str:
     )
     if measure.continuous:
         remedy = "Crop the recordings to equally long clean stretches, or add the number as a covariate."
-    return f"{cause}, which can mimic an effect. {remedy}"
+    return f"{cause}, which {MIMICS}. {remedy}"
 
 
 def _counts(labels: Labels, name: str) -> pd.Series:

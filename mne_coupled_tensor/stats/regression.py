@@ -11,6 +11,7 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..utils.checks import check_option, listing
 from ..utils.log import warn
 from ..utils.types import Array
+from .caveats import keeps_caveats
 from .linear import Estimate, LinearFit
 from .measures import TOO_FEW_KNOWN
 from .terms import Terms
@@ -20,6 +21,7 @@ _ALPHA = 0.05
 _UNDERSTATED = 1.2  # A ratio of variances.
 
 
+@keeps_caveats
 def fit_weights(
     model: CoupledNCPD,
     formula: str,

@@ -13,6 +13,7 @@ from ..model.fitted import Fitted
 from ..utils.checks import check_count, check_option, check_share, listing, spawn_seeds
 from ..utils.log import progress, warn
 from ..utils.types import Array, Rng
+from .caveats import keeps_caveats
 from .correlations import CorrelationTest
 from .design import chosen_blocks, subject_shares
 from .features import Stimulus, as_table
@@ -21,6 +22,7 @@ from .surrogates import Null, correlate
 from .weights import log_notes, testable_weights
 
 
+@keeps_caveats
 def correlate_stimulus(
     model: CoupledNCPD,
     features: Any,

@@ -191,6 +191,13 @@ def _has_gaps(coefficients: pd.DataFrame) -> bool:
     return fills_gaps(coefficients) and stats.variation((coefficients**2).sum(axis=1)) > _UNEVEN
 
 
+def check_formula(labels: Labels, text: str, query: str | None) -> Formula:
+    """Read a formula and apply it to the metadata, before there are any weights."""
+    formula = Formula.read(text, labels.metadata.columns, None)
+    _evaluate(formula, _complete_blocks(labels, formula, query))
+    return formula
+
+
 def _complete_blocks(labels: Labels, formula: Formula, query: str | None) -> pd.DataFrame:
     """Return the metadata of the chosen blocks that have all values, and name the others."""
     metadata = labels.metadata.reset_index(drop=True).loc[chosen_blocks(labels, query)]
