@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 from zipfile import BadZipFile
 
@@ -15,6 +15,7 @@ from ..utils.checks import listing
 from ..utils.log import warn
 from ..utils.types import FilePath
 from .encodings import decode
+from .files import replacing
 
 Rows = list[list[str]]
 
@@ -155,13 +156,37 @@ def typed(column: pd.Series, thousands: str | None) -> pd.Series:
 
 
 def write_table(table: pd.DataFrame, fname: FilePath) -> None:
-    """Write TSV. Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    """Write TSV, whole or not at all. Text that a spreadsheet would take for a formula gets an apostrophe."""
+    with replacing([fname]) as (draft,):
+        write_tsv(table, draft)
 
-    def inert(value: object) -> object:
-        if isinstance(value, list | tuple):
-            value = ", ".join(map(str, value))
-        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if is_formula else value
 
-    table = table.reset_index(drop=not any(table.index.names))
-    table.map(inert).rename(columns=inert).to_csv(fname, sep="\t", index=False, na_rep="n/a")
+def write_tsv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table as BIDS does."""
+    table = _inert_table(table)
+    texts = (text for _, column in table.items() if column.dtype.kind == "O" for text in column.tolist())
+    # Before Python 3.13, a carriage return is quoted only if it also ends the lines.
+    ending = "\r\n" if any("\r" in str(text) for text in chain(table, texts)) else "\n"
+    table.to_csv(path, sep="\t", index=False, na_rep="n/a", lineterminator=ending)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Write a table for statistics packages, with empty cells for missing values."""
+    text = _inert_table(table).to_csv(index=False, lineterminator="\r\n")
+    # Without the mark, Excel and SPSS take the file for one in the system's code page.
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
+
+
+def _inert_table(table: pd.DataFrame) -> pd.DataFrame:
+    table = table.reset_index(drop=not any(table.index.names), allow_duplicates=True)
+    columns = [column.map(_inert) if column.dtype.kind == "O" else column for _, column in table.items()]
+    return pd.DataFrame(dict(enumerate(columns))).set_axis([_inert(name) for name in table], axis=1)
+
+
+def _inert(value: object) -> object:
+    if isinstance(value, list | tuple):
+        value = ", ".join(map(str, value))
+    if not isinstance(value, str):
+        return value
+    text = value.encode(errors="backslashreplace").decode()  # A file's name need not be valid Unicode.
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,6 +1,7 @@
 """The estimator."""
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, Self
 
 import mne
@@ -15,6 +16,7 @@ from ..utils.html import facts_table
 from ..utils.log import logger, warn
 from ..utils.parallel import managed_threads
 from ..utils.types import Array, FilePath, Rng, Verbose
+from .export import export
 from .fitted import Fitted
 from .inputs import Study
 from .options import as_settings, as_ties
@@ -205,8 +207,9 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
         -------
         ndarray, shape (n_blocks, n_common_components)
             The weights of the components that all training blocks share in at least one mode. Where a block
-            has columns of its own, a weight is that of a block as long as the longest in training. A continuous
-            recording of another length, or with masked frames, gets what such a block would on average.
+            has columns of its own, a weight is that of a block as long as the longest in training. A
+            continuous recording of another length, or with masked frames, gets what such a block would on
+            average.
         """
         with mne.use_log_level(self.verbose):
             return transform(self._fitted, Study.of(tensors), self.n_jobs)
@@ -237,6 +240,25 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
             Whether to replace an existing file.
         """
         write_model(fname, self.get_params(), self._fitted, overwrite)
+
+    def export(self, folder: FilePath, *, overwrite: bool = False) -> list[Path]:
+        """Write the model as :doc:`files for SPSS, JASP, R and MATLAB </export>`.
+
+        Parameters
+        ----------
+        folder : path-like
+            It is created, and gets ``weights_wide.csv`` with its ``codebook.tsv``, ``maps.tsv``,
+            ``spectra.tsv``, ``time_courses.tsv`` and ``model.mat``. A name that ends in ``.csv`` or ``.tsv``
+            gets the wide table alone, and one that ends in ``.mat`` the MAT-file.
+        overwrite : bool
+            Whether to replace existing files.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The files. If one cannot be written, none is.
+        """
+        return export(self._fitted, folder, overwrite)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_state")
