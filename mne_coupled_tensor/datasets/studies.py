@@ -8,10 +8,12 @@ import pandas as pd
 from scipy.ndimage import gaussian_filter1d
 
 from ..utils.checks import check_count, spawn_seeds
+from ..utils.html import notebook_view
+from ..utils.memory import check_memory
 from ..utils.types import Array, Rng
 
 _SFREQ = 128.0
-_N_NOISE_DIPOLES = 60
+_N_CHANNELS, _N_NOISE_DIPOLES = 32, 60
 _DEPTH = 0.6  # Of the sources, as a share of the head's radius.
 
 
@@ -22,6 +24,9 @@ class ERPStudy(NamedTuple):
     metadata: pd.DataFrame
     truth: dict[str, Any]
 
+    def _repr_html_(self) -> str:
+        return _view(self)
+
 
 class OngoingStudy(NamedTuple):
     """A simulated study of ongoing EEG. See `simulate_ongoing_study`."""
@@ -30,6 +35,14 @@ class OngoingStudy(NamedTuple):
     metadata: pd.DataFrame
     features: pd.DataFrame
     truth: dict[str, Any]
+
+    def _repr_html_(self) -> str:
+        return _view(self)
+
+
+def _view(study: ERPStudy | OngoingStudy) -> str:
+    facts = {"Recordings": len(study.recordings), "Truth": ", ".join(study.truth)}
+    return notebook_view(type(study).__name__, facts, study.metadata)
 
 
 class _Head:
@@ -77,6 +90,11 @@ class _Head:
 
 def _subjects(count: int) -> list[str]:
     return [f"sub-{number:02d}" for number in range(1, count + 1)]
+
+
+def _check_size(n_recordings: int, n_samples: float, what: str) -> None:
+    n_bytes = 8 * n_samples * (n_recordings * _N_CHANNELS + 3 * _N_NOISE_DIPOLES)
+    check_memory(n_bytes, f"A simulated study with {what}", "Lower one of them.")
 
 
 def _check_spreads(**spreads: float) -> None:
@@ -135,8 +153,9 @@ def simulate_erp_study(
     _check_spreads(latency_sd=latency_sd, frequency_sd=frequency_sd)
     check_count("n_trials", n_trials)
     subjects = _subjects(2 * check_count("n_subjects", n_subjects))
-    generator = np.random.default_rng(spawn_seeds(rng, 1))
-    head, times = _Head(generator), np.arange(-64, 129) / _SFREQ
+    generator, times = np.random.default_rng(spawn_seeds(rng, 1)), np.arange(-64, 129) / _SFREQ
+    _check_size(len(subjects), n_trials * len(times), f"{n_subjects=} and {n_trials=}")
+    head = _Head(generator)
     bursts = pd.DataFrame(
         [("Fz", 6, 0.35, 0.07, 6e-6), ("Oz", 11, 0.15, 0.05, 6e-6), ("C3", 21, 0.6, 0.05, 5e-6)],
         ["theta", "alpha", "beta"],
@@ -221,6 +240,7 @@ def simulate_ongoing_study(
     if not duration >= 10:
         raise ValueError(f"duration must be at least 10 s, but it is {duration!r}.")
     subjects = _subjects(check_count("n_subjects", n_subjects))
+    _check_size(len(subjects), duration * _SFREQ, f"{n_subjects=} and {duration=}")
     generator = np.random.default_rng(spawn_seeds(rng, 1))
     head, times = _Head(generator), np.arange(round(duration * _SFREQ)) / _SFREQ
     slow_times = np.arange(0, duration, 0.25)

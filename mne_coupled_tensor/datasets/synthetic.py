@@ -1,11 +1,13 @@
 """Plain arrays with known factors, as in the paper's first experiment."""
 
 from collections.abc import Sequence
+from math import prod
 
 import numpy as np
 
 from ..decomposition.solution import rebuild
 from ..utils.checks import check_count, check_option, spawn_seeds
+from ..utils.memory import check_memory
 from ..utils.types import Array, Rng
 
 
@@ -55,6 +57,9 @@ def simulate_coupled_tensors(
     check_option("noise", noise, ("uniform", "gaussian"))
     check_count("n_blocks", n_blocks)
     check_count("n_components", n_components)
+    sizes = [float(check_count("Each length in shape", size)) for size in shape]
+    n_bytes = 8 * (n_blocks + 1) * (prod(sizes) + n_components * sum(sizes))
+    check_memory(n_bytes, f"Simulating {n_blocks=} of {shape=}", "Lower one of them.")
     counts = [n_components] * len(shape) if n_common is None else list(n_common)
     if len(counts) != len(shape) or not all(0 <= count <= n_components for count in counts):
         raise ValueError(

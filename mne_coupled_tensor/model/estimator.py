@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..decomposition.coupling import Ties
 from ..decomposition.decompose import decompose
 from ..utils.checks import listing
-from ..utils.html import facts_table
+from ..utils.html import notebook_view
 from ..utils.log import logger, warn
 from ..utils.parallel import managed_threads
 from ..utils.types import Array, FilePath, Rng, Verbose
@@ -282,8 +282,8 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
 
     def _repr_html_(self) -> str:
         if not self.__sklearn_is_fitted__():
-            return facts_table(self.get_params(), "CoupledNCPD, not fitted")
-        return facts_table(self._describe(), "CoupledNCPD")
+            return notebook_view("CoupledNCPD, not fitted", self.get_params())
+        return notebook_view("CoupledNCPD", self._describe(), self.summary())
 
     def _repr_mimebundle_(self, **kwargs: Any) -> dict[str, str]:
         return {"text/plain": repr(self), "text/html": self._repr_html_()}

@@ -12,6 +12,7 @@ from ..decomposition.decompose import Model, Settings
 from ..decomposition.rules import RULES
 from ..tensors.labels import MODES
 from ..utils.checks import check_count, check_option
+from ..utils.memory import check_memory
 from ..utils.types import Array
 from .inputs import Study, as_mode
 from .variation import as_variation
@@ -37,6 +38,7 @@ def default_modes(study: Study) -> list[int]:
 def as_ties(n_components: Any, n_common: Any, study: Study) -> Ties:
     """Lay out which blocks share which columns."""
     ranks, order = as_ranks(n_components, len(study.blocks)), len(study.blocks[0].shape)
+    _check_memory(int(ranks.max()), study)
     everyone = list(range(len(ranks)))
     n_common = [n_common] if isinstance(n_common, Coupling) else n_common
     if isinstance(n_common, list | tuple) and all(isinstance(one, Coupling) for one in n_common):
@@ -48,6 +50,14 @@ def as_ties(n_components: Any, n_common: Any, study: Study) -> Ties:
         for mode in modes if count and study.labels.info is None else ():
             _check_sizes(study, mode, blocks)
     return tie(ranks, order, couplings, study.names)
+
+
+def _check_memory(rank: int, study: Study) -> None:
+    """Refuse a model whose columns and their products would not fit, whatever the blocks take."""
+    n_blocks, n_rows = len(study.blocks), max(sum(block.shape) for block in study.blocks)
+    check_memory(
+        8 * n_blocks * rank * (n_rows + rank), f"n_components={rank} for {n_blocks} blocks", "Use fewer."
+    )
 
 
 def _counts(n_common: Any, rank: int, study: Study, order: int) -> dict[int, Any]:

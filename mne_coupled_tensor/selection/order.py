@@ -18,6 +18,7 @@ from ..model.estimator import CoupledNCPD
 from ..model.inputs import Study
 from ..model.options import as_settings, as_ties
 from ..utils.checks import check_count, check_share, spawn_seeds
+from ..utils.html import notebook_view
 from ..utils.log import logger, warn
 from ..utils.parallel import managed_threads, map_jobs
 from ..utils.types import Array, Rng, Verbose
@@ -53,6 +54,10 @@ class OrderSelection:
         return (
             f"<OrderSelection | best: {self.best}, of {self.table.index.min()} to {self.table.index.max()}>"
         )
+
+    def _repr_html_(self) -> str:
+        facts = {"Recommended components": self.best, "Threshold of the weakest match": self.threshold}
+        return notebook_view("OrderSelection", facts, self.table)
 
     def plot(self, *, axes: Any = None, show: bool = True) -> Any:
         """Plot the four criteria, with the recommendation in grey and the spread over splits as bands.

@@ -13,7 +13,9 @@ from ..model.estimator import CoupledNCPD, fit_study, fitted_of
 from ..model.fitted import Fitted
 from ..model.inputs import Study
 from ..utils.checks import check_count, check_option, spawn_seeds
+from ..utils.html import notebook_view
 from ..utils.log import warn
+from ..utils.memory import check_memory
 from ..utils.parallel import map_jobs
 from ..utils.types import Array, Rng, Verbose
 from .matching import Profiles, best_match, cluster_profiles
@@ -56,6 +58,10 @@ class Stability:
         title, mean = _TITLES[self.resample].lower(), self.table["similarity"].mean()
         means = f"mean similarity {mean:.3f}, above chance {self.table['above_chance'].mean():.3f}"
         return f"<Stability | {title}, {len(self.similarities)} runs: {means}>"
+
+    def _repr_html_(self) -> str:
+        facts = {"Check": _TITLES[self.resample], "Runs": len(self.similarities)}
+        return notebook_view("Stability", facts, self.table)
 
     def plot(self, *, axes: Any = None, show: bool = True) -> Any:
         """Plot each run's similarity, by component.
@@ -127,8 +133,10 @@ def assess_stability(
     check_option("resample", resample, _TITLES)
     reference = Profiles.of(fitted)
     rng = [model.rng, 1] if rng is None and isinstance(model.rng, int) else rng  # type: ignore[assignment]
+    n_pooled = check_count("n_runs", n_runs) * len(fitted.common) * (2 if resample == "split-half" else 1)
+    check_memory(8 * (fitted.order + 1) * n_pooled**2, f"Comparing {n_runs=}", "Use fewer runs.")
     jobs = []
-    for seed in spawn_seeds(rng, check_count("n_runs", n_runs)):
+    for seed in spawn_seeds(rng, n_runs):
         generator, samples = np.random.default_rng(seed), [np.arange(len(study.blocks))]
         if resample == "split-half":
             samples = split_halves(fitted.labels, stratify, generator)

@@ -14,6 +14,7 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..model.fitted import Fitted
 from ..model.views import space_of
 from ..utils.checks import check_count, check_option, check_share, listing
+from ..utils.html import notebook_view
 from ..utils.types import Array
 from ..viz.records import Cluster, Space
 
@@ -90,6 +91,10 @@ class Clusters:
     def __repr__(self) -> str:
         n_chosen = self.table["of_interest"].sum()
         return f"<Clusters | {len(self.table)}, from {len(self.members)} members; {n_chosen} of interest>"
+
+    def _repr_html_(self) -> str:
+        facts = {"Members": len(self.members), "Clusters of interest": self.table["of_interest"].sum()}
+        return notebook_view("Clusters", facts, self.table)
 
     def plot(self, picks: Any = None, *, axes: Any = None, show: bool = True) -> Any:
         """Plot each cluster's mean map, its members' spectra, and their correlations.

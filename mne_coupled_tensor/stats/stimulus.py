@@ -10,8 +10,9 @@ import pandas as pd
 
 from ..model.estimator import CoupledNCPD, fitted_of
 from ..model.fitted import Fitted
-from ..utils.checks import check_count, check_option, check_share, listing, spawn_seeds
+from ..utils.checks import check_count, check_length, check_option, check_share, listing, spawn_seeds
 from ..utils.log import progress, warn
+from ..utils.memory import check_memory
 from ..utils.types import Array, Rng
 from .caveats import keeps_caveats
 from .correlations import CorrelationTest
@@ -93,6 +94,7 @@ def correlate_stimulus(
     >>> table["df"].unique().tolist()
     [5.0]
     """
+    check_length("lags", lags)
     fitted, lags = fitted_of(model), np.array(lags, float, ndmin=1)
     check_option("level", level, ("block", "group", "population"))
     check_option("null", null, ("shift", "phase"))
@@ -102,6 +104,7 @@ def correlate_stimulus(
     stimulus = Stimulus(as_table(features) if isinstance(features, str | PathLike) else features, sfreq, tmin)
     blocks = chosen_blocks(fitted.labels, query)
     pairings = [pair(fitted, stimulus, block, lags) for block in blocks]
+    _check_size(pairings, null, n_surrogates)
     seeds = spawn_seeds(rng, 2)
     draw = Null.draw(null, n_surrogates, max(len(pairing.times) for pairing in pairings), seeds[0])
     _warn_of_few_surrogates(draw, pairings, level, alpha)
@@ -119,6 +122,15 @@ def correlate_stimulus(
     table.attrs = {"level": level, "null": null, "correction": correction, "alpha": alpha}
     log_notes(table)
     return table
+
+
+def _check_size(pairings: list[Pairing], null: str, n_surrogates: int) -> None:
+    n_values = max(len(own.courses) * own.features[..., 0].size for own in pairings)
+    n_frames = max(len(own.times) for own in pairings)
+    n_bytes = 8 * min(n_surrogates, n_frames) * n_values  # There are no more shifts than frames.
+    if null == "phase":
+        n_bytes = 8 * n_surrogates * (n_values + 2 * n_frames)
+    check_memory(n_bytes, f"{n_surrogates=}", "Use fewer surrogates, lags or features.")
 
 
 def _warn_of_few_surrogates(draw: Null, pairings: list[Pairing], level: str, alpha: float) -> None:

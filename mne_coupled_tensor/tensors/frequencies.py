@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..utils.checks import check_length
 from ..utils.log import logger, warn
 from ..utils.types import Array
 from .header import Header
@@ -16,6 +17,7 @@ _FEWEST_CYCLES = 1.5
 
 def checked_freqs(freqs: Any) -> Array:
     """Return the frequencies as an array, or refuse them."""
+    check_length("freqs", freqs)
     values = np.atleast_1d(np.array(freqs, float))
     if values.ndim > 1 or not values.size or not (np.diff(values, prepend=0) > 0).all():
         raise ValueError(f"freqs must be positive and rising, in Hz, but they are {freqs!r}.")

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..io.hdf5 import StoredBlock, reading, write_array, writing
 from ..utils.checks import check_option
-from ..utils.html import facts_table
+from ..utils.html import notebook_view
 from ..utils.memory import check_memory
 from ..utils.types import Array, Block, FilePath
 from .channels import bare_info
@@ -179,7 +179,7 @@ class GroupTensors:
         return f"<GroupTensors | {facts}{'' if self.preload else '; on disk'}>"
 
     def _repr_html_(self) -> str:
-        return facts_table(self._labels.describe(), "GroupTensors")
+        return notebook_view("GroupTensors", self._labels.describe())
 
     def to_tfr(self, block: int | str) -> Any:
         """Return a block as one of MNE's TFR objects.

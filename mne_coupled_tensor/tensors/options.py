@@ -7,7 +7,7 @@ import mne
 import numpy as np
 
 from ..recordings.channels import Picks
-from ..utils.checks import check_count, check_option
+from ..utils.checks import check_count, check_limit, check_option
 from .channels import BAD_CHANNEL_RULES
 from .kernels import METHODS
 from .measure import BASELINE_MODES, OUTPUTS
@@ -59,6 +59,7 @@ class Options:
         for name, least in ("window", 0), ("step", 0), ("time_bandwidth", 2 - 1e-9):
             if getattr(self, name) is not None and not least < getattr(self, name) < np.inf:
                 raise ValueError(f"{name} must be above {round(least)}, but it is {getattr(self, name)!r}.")
+        check_limit("time_bandwidth", self.time_bandwidth or 0)
         if self.decim != "auto":
             check_count("decim", self.decim)
             if self.step is not None:

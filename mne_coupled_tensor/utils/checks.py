@@ -3,11 +3,29 @@
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Integral
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
 from .types import Rng
+
+LIMITS = {  # By argument. They are far above any study's needs, and catch slips such as a zero too many.
+    "n_components": 1_000,
+    "candidates": 1_000,
+    "n_init": 10_000,
+    "n_runs": 10_000,
+    "n_splits": 1_000,
+    "n_permutations": 10_000_000,
+    "n_surrogates": 1_000_000,
+    "n_jobs": 1_024,
+    "freqs": 10_000,
+    "lags": 10_000,
+    "time_bandwidth": 1_000,
+    "n_subjects": 100_000,
+    "n_trials": 100_000,
+    "n_blocks": 1_000_000,
+}
 
 
 def listing(items: Iterable[object], most: int = 10) -> str:
@@ -33,10 +51,23 @@ def check_option(name: str, value: object, choices: Collection[Any]) -> None:
 
 
 def check_count(name: str, value: object, least: int = 1) -> int:
-    """Return a whole number of at least ``least``, or refuse the value."""
+    """Return a whole number from ``least`` up to the argument's limit, if it has one, or refuse the value."""
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, but it is {value!r}.")
+    check_limit(name, int(value))
     return int(value)
+
+
+def check_limit(name: str, size: float) -> None:
+    """Refuse a size above the `LIMITS`. The argument is the name's last word, which may be a flag."""
+    most = LIMITS.get(name.split()[-1].lstrip("-").replace("-", "_"), np.inf)
+    if size > most:
+        raise ValueError(f"{name} may be at most {most:,}, but it is {size:,}. Ask for less.")
+
+
+def check_length(name: str, values: object) -> None:
+    """Refuse too many values, before a range of them becomes an array."""
+    check_limit(f"The number of {name}", length_hint(values))
 
 
 def check_share(name: str, value: float) -> None:

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
+from .checks import check_limit
 from .log import logger, progress
 
 T = TypeVar("T")
@@ -69,6 +70,7 @@ def map_threads(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
 
 def runs_in_parallel(n_jobs: int | None) -> bool:
     """Tell whether joblib would use several workers. Jobs never start jobs of their own."""
+    check_limit("n_jobs", n_jobs or 1)
     return not _in_worker.get() and effective_n_jobs(n_jobs) > 1
 
 

@@ -9,6 +9,7 @@ from ...model.inputs import Study
 from ...tensors.group import GroupTensors
 from ...utils.checks import check_count, spawn_seeds
 from ...utils.log import keeping_caveats, logger, warn
+from ...utils.memory import check_memory
 from ...utils.parallel import managed_threads
 from ...utils.types import Rng, Verbose
 from .components import fit_contrasts
@@ -86,6 +87,7 @@ def find_effect(
         raise TypeError("find_effect needs metadata. Wrap the arrays with GroupTensors.from_arrays.")
     with keeping_caveats() as caveats, managed_threads():
         design = make_design(study.labels, by, levels, query, covariates)
+        _check_size(n_permutations, len(design.subjects), n_components)
         fit_seed, permutation_seed = spawn_seeds(rng, 2)
         reduced = reduce_subjects(study, design, n_jobs)
         scored = fit_contrasts(reduced, study.labels, design, n_components, fit_seed, n_jobs)
@@ -99,6 +101,11 @@ def find_effect(
         own += [caveat.message for caveat in caveats]
     logger.info(effect.summary())
     return effect
+
+
+def _check_size(n_permutations: int, n_subjects: int, n_components: int) -> None:
+    n_bytes = min(n_permutations, n_subjects**n_subjects) * (9 * n_subjects + 40 * n_components)
+    check_memory(n_bytes, f"{n_permutations=} of {n_subjects} subjects", "Use fewer permutations.")
 
 
 def _warn_if_hopeless(outcome: Outcome, n_subjects: int) -> None:

@@ -10,7 +10,7 @@ import pandas as pd
 from ...model.estimator import CoupledNCPD, fitted_of
 from ...model.fitted import Fitted
 from ...model.views import space_of
-from ...utils.html import facts_table
+from ...utils.html import notebook_view
 from ...utils.types import Array
 from ...viz.records import Component, Difference
 from .components import Scored, modelled_effect
@@ -83,14 +83,8 @@ class Effect:
         return f"<Effect | {self._headline()}>"
 
     def _repr_html_(self) -> str:
-        table = self.table.to_html(float_format="{:.3g}".format)
-        return (
-            facts_table(
-                self._facts() | {"Meaning": self._meaning(), "Caveats": " ".join(self.caveats) or "none"},
-                "Effect",
-            )
-            + table
-        )
+        reading = {"Meaning": self._meaning(), "Caveats": " ".join(self.caveats) or "none"}
+        return notebook_view("Effect", self._facts() | reading, self.table)
 
     def summary(self) -> str:
         """Say what was tested, what was found, and what that licenses.
