@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -12,7 +11,6 @@ from uuid import uuid4
 import h5py
 import numpy as np
 import pandas as pd
-from numpy.typing import DTypeLike
 
 from ..utils.types import Array, FilePath
 
@@ -78,7 +76,8 @@ def reading(fname: FilePath, kind: str) -> Iterator[h5py.File]:
 def write_array(group: h5py.Group, name: str, values: Array) -> None:
     """Store an array with a checksum."""
     if values.size:
-        chunks = values.shape if values.nbytes < 2**26 else True
+        by_row = (1, *values.shape[1:]) if values.ndim > 2 else True  # As StoredBlock reads them quickly.
+        chunks = values.shape if values.nbytes < 2**26 else by_row
         group.create_dataset(name, data=values, chunks=chunks, fletcher32=True)
     else:
         group[name] = values
@@ -131,29 +130,3 @@ def read_frame(group: h5py.Group, name: str) -> pd.DataFrame:
                 )
         columns[column["name"]] = series
     return pd.DataFrame(columns)
-
-
-@dataclass(frozen=True)
-class StoredBlock:
-    """A block in a file. It is read each time it is asked for, and is cheap to send to a worker."""
-
-    path: Path
-    kind: str
-    file_id: str
-    name: str
-    shape: tuple[int, ...]
-    nbytes: int
-
-    @classmethod
-    def of(cls, dataset: h5py.Dataset, kind: str) -> "StoredBlock":
-        """Refer to a dataset of an open file."""
-        file = dataset.file
-        path = Path(file.filename).resolve()
-        return cls(path, kind, file.attrs["id"], dataset.name, dataset.shape, dataset.nbytes)
-
-    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
-        with reading(self.path, self.kind) as file:
-            # A cache file is named after its content, so a retried job may safely write it again.
-            if file.attrs["id"] != self.file_id and self.kind != "cache":
-                raise FileFormatError(f"{self.path} was replaced after it was opened. Read it again.")
-            return np.asarray(file[self.name][()], dtype)

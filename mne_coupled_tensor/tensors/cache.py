@@ -13,7 +13,8 @@ import mne
 import numpy as np
 
 from .. import __version__
-from ..io.hdf5 import FileFormatError, StoredBlock, read_json, reading, write_array, write_json, writing
+from ..io.hdf5 import FileFormatError, read_json, reading, write_array, write_json, writing
+from ..io.stored import StoredBlock
 from ..utils.types import Array
 from .block import Computed
 from .plan import Plan
@@ -96,5 +97,6 @@ def write_cached(path: Path, blocks: Sequence[Computed]) -> list[Computed]:
         write_json(file, "notes", notes)
         for n, block in enumerate(blocks):
             write_array(file, str(n), np.asarray(block.values))
-        stored = [replace(StoredBlock.of(file[str(n)], "cache"), path=path) for n in range(len(blocks))]
+    with reading(path, "cache") as file:
+        stored = [StoredBlock.of(file[str(n)], "cache") for n in range(len(blocks))]
     return [replace(block, values=values) for block, values in zip(blocks, stored)]

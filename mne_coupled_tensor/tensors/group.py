@@ -7,7 +7,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..io.hdf5 import StoredBlock, reading, write_array, writing
+from ..io.hdf5 import reading, write_array, writing
+from ..io.stored import StoredBlock
 from ..utils.checks import check_option
 from ..utils.html import notebook_view
 from ..utils.memory import check_memory
