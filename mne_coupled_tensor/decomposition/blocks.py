@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from itertools import groupby
 from math import prod
 from typing import TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..utils.log import progress
-from ..utils.parallel import map_jobs, map_threads, runs_in_parallel
+from ..utils.parallel import map_jobs, map_threads, runs_in_parallel, runs_on_cluster
 from ..utils.types import Array, Block
 from . import kernels
 
@@ -19,6 +19,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _CHUNK_VALUES = 2**19  # Large enough to hide Python's overhead, small enough to stay in the cache.
+_MOST_HELD = 2**25  # Values of intermediate products, for blocks on disk.
+_SUMMED_AT_ONCE = 16  # Chunks. It is fixed, since the order of a sum decides its rounding.
 
 
 def _flat(block: Block) -> Array:
@@ -69,6 +71,40 @@ def inspect_block(block: Block, name: str, signed: bool) -> tuple[float, list[Ar
     return float(np.sqrt(squares)), observed
 
 
+def _in_jobs(on_disk: bool, n_jobs: int | None) -> bool:
+    return on_disk and (runs_on_cluster() or runs_in_parallel(n_jobs))
+
+
+def map_reading(
+    function: Callable[[T], R], items: Sequence[T], on_disk: bool, n_jobs: int | None, title: str | None
+) -> Iterator[R]:
+    """Map a function that reads blocks: in jobs where workers can read the files, else on threads."""
+    if _in_jobs(on_disk, n_jobs):
+        return map_jobs(function, items, n_jobs, title)
+    return iter(progress(map_threads(function, items), title, len(items)))
+
+
+def sum_reading(
+    function: Callable[[T], Array], items: Sequence[T], on_disk: bool, n_jobs: int | None, title: str | None
+) -> Array:
+    """Sum what `map_reading` would return, so that a worker sends back one term for many."""
+    batches = [items[start : start + _SUMMED_AT_ONCE] for start in range(0, len(items), _SUMMED_AT_ONCE)]
+    if _in_jobs(on_disk, n_jobs):
+        return reduce(np.add, map_jobs(partial(_sum, function), batches, n_jobs, title))
+    return reduce(np.add, map(partial(_sum, function), progress(batches, title)))
+
+
+def _sum(function: Callable[[T], Array], items: Sequence[T]) -> Array:
+    return reduce(np.add, map_threads(function, items))
+
+
+def allowance(on_disk: bool, n_values: int) -> float:
+    """Return how many values of intermediate products may be held, to spare reading the blocks again."""
+    if not on_disk:
+        return np.inf
+    return 0 if runs_on_cluster() else min(_MOST_HELD, n_values / 4)
+
+
 @dataclass
 class Chunk:
     """Neighbouring blocks of one shape, which are read and multiplied together."""
@@ -78,6 +114,7 @@ class Chunk:
     norms: Array
     dtype: DTypeLike
     complete: bool
+    on_disk: bool
     keep: bool = False
     kept: Array | None = None
     n_loads: int = 0
@@ -163,14 +200,18 @@ class Blocks:
             complete = all(mask[rows, :size].all() for mask, size in zip(self.observed, shape))
             n_kept -= len(run) * prod(shape)
             keep = n_kept >= 0 and not self.on_disk
-            chunks.append(Chunk(rows, self.blocks[rows], self.norms[rows], dtype, complete, keep))
+            chunks.append(
+                Chunk(rows, self.blocks[rows], self.norms[rows], dtype, complete, self.on_disk, keep)
+            )
         return chunks
 
     def map(self, function: Callable[[T], R], items: Sequence[T], title: str) -> Iterator[R]:
-        """Map over chunks: through joblib where workers can read the files, else on threads."""
-        if self.on_disk and runs_in_parallel(self.n_jobs):
-            return map_jobs(function, items, self.n_jobs, title)
-        return iter(progress(map_threads(function, items), title, len(items)))
+        """Map over chunks."""
+        return map_reading(function, items, self.on_disk, self.n_jobs, title)
+
+    def sum(self, function: Callable[[T], Array], items: Sequence[T], title: str) -> Array:
+        """Sum over chunks."""
+        return sum_reading(function, items, self.on_disk, self.n_jobs, title)
 
     def _runs(self) -> Iterator[list[int]]:
         for shape, group in groupby(range(len(self)), lambda s: self.blocks[s].shape):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..utils.types import Array
-from .blocks import Blocks, Chunk
+from .blocks import Blocks, Chunk, allowance
 from .targets import DiagonalCore, StackedCore, Target
 
 SPARE_DIRECTIONS = 2  # Noise tilts the leading directions; a few more catch what leaks.
@@ -49,7 +49,7 @@ class _Shrinking:
     """A chunk on its way through the modes, which does the projections it owes when it is read."""
 
     chunk: Chunk
-    in_memory: bool
+    keep: bool
     owed: list[Array | int] = field(default_factory=list)  # A shared basis, or the size of the blocks' own.
     stack: Array | None = None
     bases: list[Array] = field(default_factory=list)
@@ -60,7 +60,7 @@ class _Shrinking:
             basis = _leading_directions(_unfold(stack), step) if isinstance(step, int) else step
             bases.append(np.ascontiguousarray(basis, stack.dtype))
             stack = _project(stack, bases[-1])
-        if self.in_memory and bases:
+        if self.keep and bases:
             self.stack, self.bases = stack, bases
         return stack, bases
 
@@ -84,11 +84,12 @@ def tucker(
     """
     lengths = blocks.shapes.max(0)
     most = np.minimum(rank + SPARE_DIRECTIONS, lengths).tolist()
-    stages = [_Shrinking(chunk, not blocks.on_disk) for chunk in blocks.chunks(dtype)]
+    fits = most[0] * blocks.shapes[:, 1:].prod(1).cumsum() <= allowance(blocks.on_disk, blocks.size)
+    stages = [_Shrinking(chunk, fits[chunk.rows].all()) for chunk in blocks.chunks(dtype)]
     common, given_up = {}, 0.0
     for mode, count in enumerate(most):
         if shared[mode]:
-            gram = reduce(np.add, blocks.map(_Shrinking.gram, stages, "Compressing")) / len(blocks)
+            gram = blocks.sum(_Shrinking.gram, stages, "Compressing") / len(blocks)
             energies, directions = (part[..., : -count - 1 : -1] for part in np.linalg.eigh(gram))
             count = _enough(energies, loss)
             given_up += energies[count:rank].sum()

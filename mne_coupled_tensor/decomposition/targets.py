@@ -4,17 +4,19 @@ A target is a core and a basis for each mode. The solver needs one thing from it
 times the Khatri-Rao product of the factors of all modes but one.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from math import prod
-from typing import Protocol
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
-from ..utils.parallel import map_threads
+from ..utils.parallel import map_jobs, map_threads, runs_on_cluster
 from ..utils.types import Array
-from .blocks import Chunk
+from .blocks import Chunk, allowance
+
+_Job: TypeAlias = tuple[Chunk, list[Array]]  # With its own part of the factors.
 
 
 def khatri_rao(factors: Sequence[Array]) -> Array:
@@ -57,9 +59,9 @@ class StackedCore:
 
     def products(self, factors: list[Array]) -> Iterator[Array]:
         """Yield the MTTKRP of each mode in turn."""
-        partial = self.partial(factors[-1])
+        part = self.partial(factors[-1])
         for mode in range(len(factors) - 1):
-            yield _finish(partial, factors, mode)
+            yield _finish(part, factors, mode)
         yield self.last_product(factors)
 
     def last_product(self, factors: list[Array]) -> Array:
@@ -67,14 +69,14 @@ class StackedCore:
         return khatri_rao(factors[:-1]) @ self.stack.reshape(len(self.stack), -1, self.stack.shape[-1])
 
 
-def _finish(partial: Array, factors: Sequence[Array], mode: int) -> Array:
+def _finish(part: Array, factors: Sequence[Array], mode: int) -> Array:
     """Contract a partial product with the factors on either side of a mode."""
-    lead, sizes = partial.shape[:2], partial.shape[2:]
+    lead, sizes = part.shape[:2], part.shape[2:]
     if mode:
-        partial = khatri_rao(factors[:mode])[:, :, None] @ partial.reshape(*lead, prod(sizes[:mode]), -1)
+        part = khatri_rao(factors[:mode])[:, :, None] @ part.reshape(*lead, prod(sizes[:mode]), -1)
     if mode < len(sizes) - 1:
-        partial = partial.reshape(*lead, sizes[mode], -1) @ khatri_rao(factors[mode + 1 : -1])[..., None]
-    return partial.reshape(*lead, sizes[mode])
+        part = part.reshape(*lead, sizes[mode], -1) @ khatri_rao(factors[mode + 1 : -1])[..., None]
+    return part.reshape(*lead, sizes[mode])
 
 
 @dataclass(frozen=True)
@@ -85,30 +87,52 @@ class ChunkedCore:
 
     def products(self, factors: list[Array]) -> Iterator[Array]:
         """Yield the MTTKRP of each mode in turn."""
-
-        def contract(chunk: Chunk) -> Array:
-            return chunk.contract(lambda stack: StackedCore(stack).partial(_cut(factors, chunk)[-1]))
-
-        partials = list(map_threads(contract, self.chunks))
-        for mode, factor in enumerate(factors[:-1]):
-            parts = [_finish(part, _cut(factors, chunk), mode) for part, chunk in zip(partials, self.chunks)]
-            yield self._join(parts, factor)
-        del partials
+        if self._may_hold_partials(factors[0].shape[1]):
+            partials = list(self._map(_partial_of, factors))
+            for mode, factor in enumerate(factors[:-1]):
+                cuts = (_cut(factors, chunk) for chunk in self.chunks)
+                yield self._join((_finish(part, cut, mode) for part, cut in zip(partials, cuts)), factor)
+            del partials
+        else:
+            for mode, factor in enumerate(factors[:-1]):
+                yield self._join(self._map(partial(_product_of, mode), factors), factor)
         yield self.last_product(factors)
 
     def last_product(self, factors: list[Array]) -> Array:
         """Return the MTTKRP of the last mode."""
+        return self._join(self._map(_last_product_of, factors), factors[-1])
 
-        def contract(chunk: Chunk) -> Array:
-            return chunk.contract(lambda stack: StackedCore(stack).last_product(_cut(factors, chunk)))
+    def _may_hold_partials(self, rank: int) -> bool:
+        shapes = np.array([(len(chunk.blocks), *chunk.blocks[0].shape) for chunk in self.chunks])
+        allowed = allowance(self.chunks[0].on_disk, shapes.prod(1).sum())
+        return bool(rank * shapes[:, :-1].prod(1).sum() <= allowed)
 
-        return self._join(list(map_threads(contract, self.chunks)), factors[-1])
+    def _map(self, product: Callable[[_Job], Array], factors: list[Array]) -> Iterator[Array]:
+        # Sweeps are too many and too short for local processes, so they stay on threads.
+        jobs = [(chunk, _cut(factors, chunk)) for chunk in self.chunks]
+        if self.chunks[0].on_disk and runs_on_cluster():
+            return map_jobs(product, jobs, None)
+        return map_threads(product, jobs)
 
-    def _join(self, parts: list[Array], like: Array) -> Array:
+    def _join(self, parts: Iterable[Array], like: Array) -> Array:
         joined = np.zeros((self.chunks[-1].rows.stop, *like.shape[1:]), like.dtype)
-        for chunk, part in zip(self.chunks, parts):
+        for part, chunk in zip(parts, self.chunks):
             joined[chunk.rows, :, : part.shape[-1]] = part
         return joined
+
+
+def _partial_of(job: _Job) -> Array:
+    chunk, factors = job
+    return chunk.contract(lambda stack: StackedCore(stack).partial(factors[-1]))
+
+
+def _product_of(mode: int, job: _Job) -> Array:
+    return _finish(_partial_of(job), job[1], mode)
+
+
+def _last_product_of(job: _Job) -> Array:
+    chunk, factors = job
+    return chunk.contract(lambda stack: StackedCore(stack).last_product(factors))
 
 
 def _cut(factors: Sequence[Array], chunk: Chunk) -> list[Array]:

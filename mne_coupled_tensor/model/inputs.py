@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import DTypeLike
 
-from ..decomposition.blocks import Blocks, inspect_block
+from ..decomposition.blocks import Blocks, inspect_block, map_reading
 from ..tensors.channels import keys_of
 from ..tensors.group import GroupTensors
 from ..tensors.labels import MODES, Labels, complete_metadata
@@ -111,6 +111,11 @@ class Study:
             return self.labels.names
         return [f"block {position}, {name}" for position, name in enumerate(self.labels.names)]
 
+    @property
+    def on_disk(self) -> bool:
+        """Whether some blocks are read when they are needed."""
+        return not all(isinstance(block, np.ndarray) for block in self.blocks)
+
     def subset(self, blocks: Array) -> "Study":
         """Keep the chosen blocks."""
         return Study([self.blocks[block] for block in blocks], self.labels.subset(blocks))
@@ -120,11 +125,8 @@ class Study:
         types = np.array([] if self.labels.info is None else self.labels.info.get_channel_types())
         if len(set(types)) < 2:
             return None
-        squares = []
-        for block, name in zip(self.blocks, self.names):
-            values = np.asarray(block, float)
-            inspect_block(values, name, signed=True)
-            squares.append(np.ma.masked_invalid(values**2).mean((1, 2)).filled(np.nan))
+        named = list(zip(self.blocks, self.names))
+        squares = list(map_reading(_channel_squares, named, self.on_disk, None, "Scaling"))
         by_type = pd.DataFrame(squares).T.groupby(types).mean().median(axis=1)
         return np.sqrt(by_type.where(by_type > 0, 1.0)[types].to_numpy())
 
@@ -134,8 +136,13 @@ class Study:
 
     def inspect(self, scales: Array | None, n_jobs: int | None, signed: bool) -> Blocks:
         """Check the blocks."""
-        on_disk = not all(isinstance(block, np.ndarray) for block in self.blocks)
-        return Blocks.inspect(self.rescaled(scales), self.names, on_disk, n_jobs, signed=signed)
+        return Blocks.inspect(self.rescaled(scales), self.names, self.on_disk, n_jobs, signed=signed)
+
+
+def _channel_squares(named: tuple[Block, str]) -> Array:
+    values = np.asarray(named[0], float)
+    inspect_block(values, named[1], signed=True)
+    return np.asarray(np.ma.masked_invalid(values**2).mean((1, 2)).filled(np.nan))
 
 
 def as_mode(mode: Any, order: int) -> int:

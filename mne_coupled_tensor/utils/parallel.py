@@ -10,13 +10,14 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
 from .checks import check_limit
+from .cluster import chosen_cluster, map_cluster
 from .log import logger, progress
 
 T = TypeVar("T")
@@ -68,6 +69,11 @@ def map_threads(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     return map(function, items) if pool is None or len(items) < 2 else pool.map(function, items)
 
 
+def runs_on_cluster() -> bool:
+    """Tell whether jobs go to a Dask cluster. Then all of them do, whatever ``n_jobs`` is."""
+    return not _in_worker.get() and chosen_cluster() is not None
+
+
 def runs_in_parallel(n_jobs: int | None) -> bool:
     """Tell whether joblib would use several workers. Jobs never start jobs of their own."""
     check_limit("n_jobs", n_jobs or 1)
@@ -78,8 +84,10 @@ def map_jobs(
     function: Callable[[T], R], items: Sequence[T], n_jobs: int | None, title: str | None = None
 ) -> Iterator[R]:
     """Map in order through joblib, whose backend the user may choose."""
-    if len(items) > 1 and runs_in_parallel(n_jobs):
-        results = _through_joblib(function, items, n_jobs)
+    if runs_on_cluster():
+        results = _keeping_level(map_cluster(partial(_job, function, level=logger.level), items))
+    elif len(items) > 1 and runs_in_parallel(n_jobs):
+        results = _keeping_level(_through_joblib(function, items, n_jobs))
     else:
         results = map(function, items)
     yield from progress(results, title, len(items))
@@ -87,10 +95,13 @@ def map_jobs(
 
 def _through_joblib(function: Callable[[T], R], items: Sequence[T], n_jobs: int | None) -> Iterator[R]:
     level = logger.level
+    yield from Parallel(n_jobs, return_as="generator")(delayed(_job)(function, item, level) for item in items)
+
+
+def _keeping_level(results: Iterator[R]) -> Iterator[R]:
+    level = logger.level
     try:
-        yield from Parallel(n_jobs, return_as="generator")(
-            delayed(_job)(function, item, level) for item in items
-        )
+        yield from results
     finally:  # Jobs on threads share the logger, and may restore its level out of turn.
         logger.setLevel(level)
 
