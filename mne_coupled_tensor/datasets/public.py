@@ -1,7 +1,8 @@
 """Two public EEG studies, found locally or downloaded."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import mne
 import pandas as pd
 import pooch
 
+from ..io.files import OUT_OF_SPACE
 from ..io.participants import read_participants
 from ..recordings.cohorts import averages_in
 from ..utils.types import FilePath
@@ -21,13 +23,15 @@ ODDBALL_HASHES = {
     "ch-nov.set": "d8a6c972ebf1b6e27aa3de1934c38aa95151d4803066684e722359417debf92d",
 }
 EEGMAT_URL = "https://physionet.org/files/eegmat/1.0.0/"
-_EEGMAT_SUBJECTS = 36
+_EEGMAT_SUBJECTS, _EEGMAT_SUMS = 36, "SHA256SUMS.txt"
 
 
 def _download(url: str, name: str, sha256: str | None, folder: Path) -> Path:
     try:
         return Path(pooch.retrieve(url + name, sha256, name, folder))
     except OSError as error:
+        if error.errno in OUT_OF_SPACE:
+            raise OSError(error.errno, f"{folder} has no room for {name}. Free some, or pass path.") from None
         raise OSError(
             f"Could not download {url + name} ({type(error).__name__}). Check the connection, or put the "
             f"file in a folder named {folder.name!r} under the one that MNE_COUPLED_TENSOR_DATA names."
@@ -37,8 +41,7 @@ def _download(url: str, name: str, sha256: str | None, folder: Path) -> Path:
 def _find(
     study: str,
     names: Iterable[str],
-    url: str,
-    hashes: Callable[[Path], Mapping[str, str]],
+    fetch: Callable[[str, Path], Path],
     path: FilePath | None,
     download: bool,
 ) -> dict[str, Path]:
@@ -50,7 +53,7 @@ def _find(
         if own and (Path(own).expanduser() / study / name).is_file():
             files[name] = Path(own).expanduser() / study / name
         elif download or (cache / name).is_file():
-            files[name] = _download(url, name, hashes(cache)[name], cache) if download else cache / name
+            files[name] = fetch(name, cache) if download else cache / name
         else:
             raise FileNotFoundError(
                 f"{study}/{name} is neither under MNE_COUPLED_TENSOR_DATA nor in {cache}. Pass download=True."
@@ -80,7 +83,7 @@ def fetch_oddball(
     metadata : pandas.DataFrame
         ``subject``, and ``group``: ``"adult"`` or ``"child"``.
     """
-    files = _find("oddball", ODDBALL_HASHES, ODDBALL_URL, lambda cache: ODDBALL_HASHES, path, download)
+    files = _find("oddball", ODDBALL_HASHES, _fetch_from_github, path, download)
     recordings: dict[str, dict[str, Any]] = {}
     for name, file in files.items():
         group = {"ad": "adult", "ch": "child"}[name[:2]]
@@ -93,9 +96,33 @@ def fetch_oddball(
     return recordings, pd.DataFrame({"subject": list(recordings), "group": groups})
 
 
-def _physionet_hashes(cache: Path) -> dict[str, str]:
-    lines = _download(EEGMAT_URL, "SHA256SUMS.txt", None, cache).read_text().splitlines()
-    return {line.split()[1]: line.split()[0] for line in lines if line.strip()}
+def _physionet_hash(name: str, cache: Path) -> str:
+    """Look a file up in PhysioNet's list. The list has no checksum, so it is kept only while it serves."""
+    sums = cache / _EEGMAT_SUMS
+    for _ in range(1 + sums.is_file()):
+        text = _download(EEGMAT_URL, sums.name, None, cache).read_text(errors="replace")
+        if found := re.search(rf"^([0-9a-fA-F]{{64}})\s+\*?{re.escape(name)}\s*$", text, re.MULTILINE):
+            return found[1]
+        sums.unlink()
+    raise OSError(
+        f"{EEGMAT_URL + sums.name} has no checksum for {name}. If the network shows a login page in its "
+        "place, log in, and try again."
+    )
+
+
+def _fetch_from_physionet(name: str, cache: Path) -> Path:
+    was_listed = (cache / _EEGMAT_SUMS).is_file()
+    try:
+        return _download(EEGMAT_URL, name, _physionet_hash(name, cache), cache)
+    except ValueError:  # The list may be what is wrong.
+        (cache / _EEGMAT_SUMS).unlink(missing_ok=True)
+        if not was_listed:
+            raise
+    return _fetch_from_physionet(name, cache)
+
+
+def _fetch_from_github(name: str, cache: Path) -> Path:
+    return _download(ODDBALL_URL, name, ODDBALL_HASHES[name], cache)
 
 
 def fetch_eegmat(
@@ -123,14 +150,14 @@ def fetch_eegmat(
     metadata : pandas.DataFrame
         ``subject``, age, sex and performance.
     """
-    numbers = list(subjects)
-    if not set(numbers) <= set(range(_EEGMAT_SUBJECTS)):
-        raise ValueError(
-            f"subjects must be numbers from 0 to {_EEGMAT_SUBJECTS - 1}, but they are {numbers}."
-        )
+    numbers = []
+    for number in subjects:
+        if number not in range(_EEGMAT_SUBJECTS):
+            raise ValueError(f"subjects must be numbers from 0 to {_EEGMAT_SUBJECTS - 1}, not {number!r}.")
+        numbers.append(number)
     names, tasks = [f"Subject{number:02d}" for number in numbers], {"rest": 1, "arithmetic": 2}
     wanted = ["subject-info.csv", *(f"{name}_{task}.edf" for name in names for task in tasks.values())]
-    files = _find("eegmat", wanted, EEGMAT_URL, _physionet_hashes, path, download)
+    files = _find("eegmat", wanted, _fetch_from_physionet, path, download)
 
     def read(file: Path) -> Any:
         raw = mne.io.read_raw_edf(file, verbose="error")

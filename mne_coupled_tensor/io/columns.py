@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections import Counter, defaultdict
+from collections.abc import Container
 from numbers import Real
+from typing import Any
 
 import pandas as pd
 
@@ -13,6 +15,25 @@ from .tables import as_numbers, is_missing, thousands_mark, typed
 
 _FEWEST_NUMBERS, _MOST_STRAYS = 4, 0.1
 _PLACEHOLDER = re.compile(r"[-–—?.]+")
+
+
+def free_name(name: Any, taken: Container[Any], suffix: str) -> Any:
+    """Return a column's name, with the suffix as often as it takes to replace no other column."""
+    while name in taken:
+        name = f"{name}{suffix}"
+    return name
+
+
+def with_own_names(table: pd.DataFrame) -> pd.DataFrame:
+    """Return the table with one level of names, none of which two columns share."""
+    if table.columns.nlevels == 1 and table.columns.is_unique:
+        return table
+    names: list[Any] = []
+    for name in table.columns:
+        names.append(free_name(name, [*table.columns, *names], "_again") if name in names else name)
+        if names[-1] != name:
+            warn(f"The metadata has several columns named {name!r}. Calling the next one {names[-1]!r}.")
+    return table.set_axis(pd.Index(names, tupleize_cols=False), axis=1)
 
 
 def clean_columns(table: pd.DataFrame, from_file: bool) -> pd.DataFrame:

@@ -10,7 +10,7 @@ from uuid import uuid4
 from ..utils.checks import listing
 from ..utils.types import FilePath
 
-_OUT_OF_SPACE = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
+OUT_OF_SPACE = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
 
 
 def writable_path(fname: FilePath, overwrite: bool) -> Path:
@@ -38,7 +38,7 @@ def replacing(fnames: Sequence[FilePath], overwrite: bool = True) -> Iterator[li
         for draft, path in zip(drafts, paths):
             draft.replace(path)
     except OSError as error:
-        is_full = error.errno in _OUT_OF_SPACE
+        is_full = error.errno in OUT_OF_SPACE
         if error.errno is None or not (is_full or str(error.filename).endswith(".partial")):
             raise
         remedy = "Free some space, or choose another disk." if is_full else "Choose another folder."

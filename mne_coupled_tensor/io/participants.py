@@ -11,8 +11,8 @@ import pandas as pd
 from ..utils.checks import listing
 from ..utils.log import logger
 from ..utils.types import FilePath
-from .columns import clean_columns
-from .tables import read_table
+from .columns import clean_columns, free_name, with_own_names
+from .tables import check_table, read_table
 
 POOLED = "all"  # The condition of a block that was not split by condition.
 _ID_NAMES = "participantid", "subject", "subjectid", "participant", "subjid", "subid", "subj", "sub", "id"
@@ -32,9 +32,10 @@ def read_participants(table: pd.DataFrame | FilePath, subjects: Collection[str])
         table = read_table(table)
     if not isinstance(table, pd.DataFrame):
         raise TypeError(f"metadata must be a DataFrame or the path of a table, not {type(table).__name__}.")
+    check_table("The participants table in metadata", len(table), 0)
     has_id_index = table.index.name is not None or table.index.dtype.kind == "O"
     table = table.reset_index(drop=not has_id_index or table.index.name in table.columns)
-    table = table.rename(columns=lambda name: str(name).strip().strip("\ufeff"))
+    table = with_own_names(table.set_axis([str(name).strip().strip("\ufeff") for name in table], axis=1))
     id_column = _id_column(table, subjects)
     table = table[table[id_column].map(str) != ""].copy()  # Such as a row of units.
     ids = table.pop(id_column).map(lambda value: str(value).strip())
@@ -85,12 +86,14 @@ def join_participants(blocks: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame
     replaceable = {"nave"} | ({"condition"} if (blocks["condition"] == POOLED).all() else set())
     for name in joined.columns:
         if name in {"subject", "condition"} - replaceable:
-            logger.info(f"The participants table's column {name!r} is called '{name}_table' in the metadata.")
-            blocks[f"{name}_table"] = joined[name]
+            renamed = free_name(name, {*blocks, *joined}, "_table")
+            logger.info(f"The participants table's column {name!r} is called {renamed!r} in the metadata.")
+            blocks[renamed] = joined[name]
             continue
         if name in blocks and name not in replaceable:
-            logger.info(f"The {name} that the files give is called '{name}_file' in the metadata.")
-            blocks[f"{name}_file"] = blocks[name]
+            renamed = free_name(name, {*blocks, *joined}, "_file")
+            logger.info(f"The {name} that the files give is called {renamed!r} in the metadata.")
+            blocks[renamed] = blocks[name]
         blocks[name] = joined[name]
     return blocks
 

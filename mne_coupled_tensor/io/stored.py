@@ -10,6 +10,7 @@ from numpy.typing import DTypeLike
 
 from ..utils.types import Array
 from .hdf5 import FileFormatError, reading
+from .schema import require
 
 _CHECKSUM_BYTES = 4
 
@@ -39,11 +40,13 @@ class StoredBlock:
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         if (values := self._read_directly()) is not None:
             return np.asarray(values, dtype)
-        with reading(self.path, self.kind) as file:
+        with reading(self.path, self.kind, self.name) as file:
             # A cache file is named after its content, so a retried job may safely write it again.
             if file.attrs["id"] != self.file_id and self.kind != "cache":
                 raise FileFormatError(f"{self.path} was replaced after it was opened. Read it again.")
-            return np.asarray(file[self.name][()], dtype)
+            dataset = file[self.name]
+            require(dataset.shape == self.shape, f"the shape of {self.name} has changed")
+            return np.asarray(dataset[()], dtype)
 
     def _read_directly(self) -> Array | None:
         from .checksum import has_checksum  # Numba is slow to import.

@@ -4,21 +4,26 @@ import csv
 import io
 import re
 from collections import Counter
-from itertools import chain, zip_longest
+from itertools import chain, islice, zip_longest
 from pathlib import Path
-from zipfile import BadZipFile
+from typing import Any
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 import pandas as pd
 
 from ..utils.checks import listing
 from ..utils.log import warn
+from ..utils.memory import check_memory
 from ..utils.types import FilePath
 from .encodings import decode
 from .files import replacing
 
 Rows = list[list[str]]
 
+MOST_ROWS, MOST_SAMPLES = 1_000_000, 20_000_000  # Of a table of participants, and of a series.
+_BYTES_PER_BYTE, _BYTES_PER_CELL = 10, 200  # What reading takes, at the least.
+_TOO_LARGE = "Check that it is the right table, and cut it down to what the study needs."
 _MISSING = {"", "n/a", "na", "n.a.", "nan", "null", "<na>"}
 _SPREADSHEET_ERROR = re.compile(r"#([^\s#]+[!?]|N/?[ABDV]|Н/Д|ERROR|##+)|Err:\d{3}", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
@@ -34,16 +39,26 @@ def read_table(fname: FilePath, *, series: bool = False) -> pd.DataFrame:
     In a ``series`` a row of empty cells is a missing sample, and dropping it would shift the rest.
     """
     path = Path(fname).expanduser()
+    check_memory(_BYTES_PER_BYTE * path.stat().st_size, f"Reading {path}", _TOO_LARGE)
     content = path.read_bytes()
+    most_rows = MOST_SAMPLES if series else MOST_ROWS
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path} is an old or protected Excel workbook. Save it as .xlsx, .csv or .tsv.")
     try:
         is_workbook = content.startswith(b"PK\x03\x04")
-        rows = _workbook(content, path.name) if is_workbook else _delimited(decode(content, path.name))
+        if is_workbook:
+            rows = _workbook(content, path.name, most_rows)
+        else:
+            text = decode(content, path.name)
+            n_lines = max(text.count("\n"), text.count("\r"))
+            check_table(path, n_lines - 1, n_lines + max(map(text.count, "\t;,")), most_rows)
+            rows = _delimited(text)
     except (BadZipFile, KeyError, OSError, csv.Error, UnicodeError) as error:
         raise ValueError(f"{path} is not a table ({error}). Save it as .xlsx, .csv or .tsv.") from error
+    check_table(path, len(rows) - 1, len(rows) * max(map(len, rows), default=0), most_rows)
     columns = zip_longest(*rows, fillvalue="")
-    cells = pd.DataFrame([[cell.strip().strip("\ufeff\u200b") for cell in column] for column in columns]).T
+    trimmed = [[cell.strip().strip("\ufeff\u200b") for cell in column] for column in columns]
+    cells = pd.DataFrame(dict(enumerate(trimmed)))
     filled = (cells != "").to_numpy()
     if not filled.any():
         raise ValueError(f"{path} is empty. It needs a row of column names, and rows of values.")
@@ -75,11 +90,23 @@ def read_table(fname: FilePath, *, series: bool = False) -> pd.DataFrame:
     return cells[kept].reset_index(drop=True)
 
 
-def _workbook(content: bytes, name: str) -> Rows:
+def check_table(name: object, n_rows: int, n_cells: int, most_rows: int = MOST_ROWS) -> None:
+    """Refuse a table that is too large to be the one that was meant."""
+    if n_rows > most_rows:
+        raise ValueError(f"{name} has {n_rows:,} rows, and may have at most {most_rows:,}. {_TOO_LARGE}")
+    check_memory(_BYTES_PER_CELL * n_cells, f"The {n_cells:,} cells of {name}", _TOO_LARGE)
+
+
+def _workbook(content: bytes, name: str, most_rows: int) -> Rows:
     """Read the first visible sheet that holds a table, or the open one among versions of that table."""
+    with ZipFile(io.BytesIO(content)) as archive:
+        check_memory(5 * sum(part.file_size for part in archive.infolist()), f"Unpacking {name}", _TOO_LARGE)
     with pd.ExcelFile(io.BytesIO(content), engine="openpyxl") as file:
         visible = [sheet.title for sheet in file.book.worksheets if sheet.sheet_state == "visible"]
         active = getattr(file.book.active, "title", "")
+        for title in visible:
+            n_rows, n_columns = _extent(file.book[title], most_rows)
+            check_table(name, n_rows - 1, n_rows * n_columns, most_rows)
         sheets = pd.read_excel(file, visible, header=None, dtype=str, na_filter=False)
     tables = {title: sheet.fillna("#N/A") for title, sheet in sheets.items() if len(sheet) > 1}
     tables = {title: table for title, table in tables.items() if table.shape[1] > 1} or tables
@@ -95,6 +122,16 @@ def _workbook(content: bytes, name: str) -> Rows:
             "wrong one, hide or delete it."
         )
     return list(tables[title].to_numpy().tolist())
+
+
+def _extent(sheet: Any, most_rows: int) -> tuple[int, int]:
+    """Count a sheet's rows and columns up to its last values, which pandas would fill all the way."""
+    sheet.reset_dimensions()  # What it declares includes cells that are only formatted.
+    n_rows = n_columns = 0
+    for number, row in enumerate(islice(sheet.iter_rows(values_only=True), 2 * most_rows), 1):
+        if filled := [column for column, value in enumerate(row, 1) if value not in (None, "")]:
+            n_rows, n_columns = number, max(n_columns, filled[-1])
+    return n_rows, n_columns
 
 
 def _delimited(text: str) -> Rows:

@@ -9,6 +9,7 @@ from ..decomposition.decompose import Result
 from ..decomposition.priors import Shape
 from ..decomposition.shifts import Shifts
 from ..io.hdf5 import read_json, write_array, write_json
+from ..io.schema import as_record
 from ..utils.types import Array
 
 
@@ -52,7 +53,8 @@ class Differences:
             name: {int(mode): values[()] for mode, values in file["differences"].get(name, {}).items()}
             for name in ("curvatures", "groups", "lags")
         }
-        return cls(options["vary"], {int(n): Shape(**own) for n, own in options["shapes"].items()}, **arrays)
+        shapes = {int(mode): as_record(Shape, own) for mode, own in options["shapes"].items()}
+        return cls(options["vary"], shapes, **arrays)
 
 
 def is_flat(column: Array) -> bool:

@@ -5,8 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import mne
-import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from ..decomposition.coupling import Ties
@@ -20,12 +19,11 @@ from .export import export
 from .fitted import Fitted
 from .inputs import Study
 from .options import as_settings, as_ties
-from .projection import common_to_all, transform
-from .results import Results
 from .storage import load_model, write_model
+from .transformer import Output, Transformer
 
 
-class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg, unused-ignore]
+class CoupledNCPD(Transformer, Output, BaseEstimator):
     """Coupled nonnegative CP decomposition of a study's blocks.
 
     Each block is modelled as a sum of components::
@@ -192,43 +190,6 @@ class CoupledNCPD(Results, TransformerMixin, BaseEstimator, auto_wrap_output_key
                 "cycle off. For latencies of fast waves, use output='amplitude'; or lower max_shift."
             )
 
-    def transform(self, tensors: Any) -> Array:
-        """Fit new blocks with the common columns fixed.
-
-        Channels are matched by name and scaled as in training. Each block is fitted on its own; in a
-        flexible model, each subject's blocks get their own version of the group's columns.
-
-        Parameters
-        ----------
-        tensors : GroupTensors | sequence of ndarray | ndarray
-            Blocks that were computed like the training blocks.
-
-        Returns
-        -------
-        ndarray, shape (n_blocks, n_common_components)
-            The weights of the components that all training blocks share in at least one mode. Where a block
-            has columns of its own, a weight is that of a block as long as the longest in training. A
-            continuous recording of another length, or with masked frames, gets what such a block would on
-            average.
-        """
-        with mne.use_log_level(self.verbose):
-            return transform(self._fitted, Study.of(tensors), self.n_jobs)
-
-    def get_feature_names_out(self, input_features: Any = None) -> Array:
-        """Name the columns that `transform` returns.
-
-        Parameters
-        ----------
-        input_features : None
-            Ignored.
-
-        Returns
-        -------
-        ndarray of str
-            The names.
-        """
-        return np.array([f"component_{component}" for component in common_to_all(self._fitted)], object)
-
     def save(self, fname: FilePath, *, overwrite: bool = False) -> None:
         """Write the model to an HDF5 file.
 
@@ -315,7 +276,7 @@ def read_model(fname: FilePath) -> CoupledNCPD:
     CoupledNCPD
         The fitted model.
     """
-    params, fitted = load_model(fname)
+    params, fitted = load_model(fname, CoupledNCPD(1).get_params())
     model = CoupledNCPD(**params)
     model._state = fitted
     return model

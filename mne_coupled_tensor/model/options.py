@@ -11,7 +11,7 @@ from ..decomposition.coupling import Coupling, Ties, tie
 from ..decomposition.decompose import Model, Settings
 from ..decomposition.rules import RULES
 from ..tensors.labels import MODES
-from ..utils.checks import check_count, check_option
+from ..utils.checks import check_count, check_limit, check_option
 from ..utils.memory import check_memory
 from ..utils.types import Array
 from .inputs import Study, as_mode
@@ -121,8 +121,8 @@ def as_constraints(signed: Any, shrinkage: Any, study: Study) -> Constraints:
     return Constraints(tuple(modes), "weights" in named, float(shrinkage))
 
 
-def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Array | None) -> Settings:
-    """Check the options that concern the numbers."""
+def check_params(params: Mapping[str, Any]) -> None:
+    """Check the options as far as can be done without the blocks."""
     check_option("solver", params["solver"], RULES)
     check_option("compression", params["compression"], ("auto", "tucker", "cp", None))
     check_option("weighting", params["weighting"], ("norm", None))
@@ -130,6 +130,19 @@ def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Arr
         check_option(name, params[name], (True, False))
     if not (isinstance(params["tol"], int | float | np.number) and 0 <= params["tol"] < 1):
         raise ValueError(f"tol must be at least 0 and below 1, but it is {params['tol']!r}.")
+    for count in np.array(params["n_components"], object, ndmin=1).flat:
+        check_count("n_components", count)
+    for name in "n_init", "max_iter":
+        check_count(name, params[name])
+    check_option("vary", params["vary"], ("subject", "block"))
+    if isinstance(params["init"], str):
+        check_option("init", params["init"], ("auto", "random", "matched"))
+    check_limit("n_jobs", params["n_jobs"] or 1)
+
+
+def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Array | None) -> Settings:
+    """Check the options that concern the numbers."""
+    check_params(params)
     variation, shrinkage = as_variation(params, study, ties), params["shrinkage"]
     is_automatic = variation is not None and any(
         shape.flexibility is None for shape in variation.shapes.values()
@@ -143,9 +156,7 @@ def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Arr
             "Use solver='hals', or any other."
         )
     init, compression = params["init"], params["compression"]
-    if isinstance(init, str):
-        check_option("init", init, ("auto", "random", "matched"))
-    else:
+    if not isinstance(init, str):
         init = _explicit_start(init, study, ties, scales, constraints)
     return Settings(
         solver=params["solver"],
@@ -154,9 +165,9 @@ def as_settings(params: Mapping[str, Any], study: Study, ties: Ties, scales: Arr
         core=params["core"],
         weighting=params["weighting"],
         init=init,
-        n_init=check_count("n_init", params["n_init"]),
+        n_init=int(params["n_init"]),
         tol=float(params["tol"]),
-        max_iter=check_count("max_iter", params["max_iter"]),
+        max_iter=int(params["max_iter"]),
         constraints=constraints,
         variation=variation,
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..io.hdf5 import reading, write_array, writing
+from ..io.schema import require
 from ..io.stored import StoredBlock
 from ..utils.checks import check_option
 from ..utils.html import notebook_view
@@ -247,7 +248,9 @@ def read_tensors(fname: FilePath, *, preload: bool = True) -> GroupTensors:
     """
     with reading(fname, "tensors") as file:
         labels = Labels.read(file)
-        datasets = [file[f"blocks/{position}"] for position in range(len(labels.metadata))]
+        datasets = [file[f"blocks/{position}"] for position in range(len(file["blocks"]))]
+        require(labels.info is not None, "it has no channels")
+        labels.check_shapes([dataset.shape for dataset in datasets])
         if not preload:
             return GroupTensors([StoredBlock.of(dataset, "tensors") for dataset in datasets], labels)
         check_memory(sum(dataset.nbytes for dataset in datasets), str(fname), "Pass preload=False.")

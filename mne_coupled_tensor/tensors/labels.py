@@ -9,14 +9,18 @@ import mne
 import numpy as np
 import pandas as pd
 
-from ..io.hdf5 import read_frame, read_json, write_array, write_frame, write_json
+from ..io.columns import with_own_names
+from ..io.frames import read_frame, write_frame
+from ..io.hdf5 import read_json, write_array, write_json
 from ..io.participants import POOLED
+from ..io.queries import evaluate
+from ..io.schema import as_record, checked_array, checked_json, require
 from ..recordings.kinds import block_name
 from ..utils.checks import listing, suggestion
 from ..utils.types import Array
 from .block import Annotation
 from .channels import bare_info
-from .measure import Measure
+from .measure import OUTPUTS, Measure
 
 MODES = "channel", "frequency", "time"
 COUNTS = FRAMES, INTERPOLATED, MASKED = "n_usable_frames", "n_interpolated_channels", "n_masked_channels"
@@ -31,6 +35,7 @@ def complete_metadata(metadata: pd.DataFrame | None, n_blocks: int) -> pd.DataFr
             f"metadata has {len(table)} rows for {n_blocks} blocks. Give it a row for each block."
         )
     table = table.reset_index(drop=table.index.name is None or table.index.name in table)
+    table = with_own_names(table)
     numbered = [f"sub-{number:02d}" for number in range(1, n_blocks + 1)]
     defaults = {"subject": table.get("participant_id", numbered), "condition": POOLED, "nave": 1}
     for position, (name, values) in enumerate(defaults.items()):
@@ -88,6 +93,8 @@ class Labels:
 
     def column(self, name: str) -> pd.Series:
         """Return a column of the metadata."""
+        if name not in self.metadata:  # A table's file, and a formula, spell a number as text.
+            name = next((own for own in self.metadata if str(own) == str(name)), name)
         if name not in self.metadata:
             raise ValueError(
                 f"The metadata has no column {name!r}. Use one of: {listing(self.metadata.columns, 30)}; or "
@@ -122,7 +129,7 @@ class Labels:
             if (found := names.map(str).to_numpy() == query).any():
                 return np.asarray(found)
         try:
-            result = self.metadata.eval(query, engine="python")
+            result = evaluate(self.metadata, query)
             if not (isinstance(result, pd.Series) and result.dtype.kind == "b"):
                 raise ValueError("it is not true or false for each block")
         except Exception as error:  # pandas raises all kinds on a faulty expression.
@@ -237,17 +244,53 @@ class Labels:
     @classmethod
     def read(cls, file: h5py.Group) -> "Labels":
         """Read what `write` stored."""
-        annotations = [[tuple(one) for one in own] for own in read_json(file, "annotations")]
-        fields = read_json(file, "transform")
-        # The induced power of format 1 lacks the share that its average took along.
-        measure = Measure(**{"has_hidden_bias": fields.get("activity") == "induced"} | fields)
-        if measure.baseline is not None and measure.baseline_mode is None:  # Format 1 knew only the ratio.
-            measure = replace(measure, baseline_mode="ratio")
-        labels = cls(read_frame(file, "metadata"), annotations, measure=measure)
-        for message, blocks in (read_json(file, "caveats") if "caveats" in file else {}).items():
+        metadata = read_frame(file, "metadata")
+        require("subject" in metadata, "metadata has no subjects")
+        metadata = complete_metadata(metadata, len(metadata))
+        stored = checked_json("annotations", read_json(file, "annotations"), list[list[Annotation]])
+        require(len(stored) == len(metadata), "annotations and metadata differ in length")
+        labels = cls(metadata, [[tuple(one) for one in own] for own in stored], measure=_read_measure(file))
+        caveats = read_json(file, "caveats") if "caveats" in file else {}
+        for message, blocks in checked_json("caveats", caveats, dict[str, list[int]]).items():
             for block in blocks:
                 labels.caveats[block].append(message)
         if "info" in file:
-            labels.info = mne.Info.from_json_dict(read_json(file, "info"))
-            labels.freqs, labels.times = file["freqs"][()], file["times"][()]
+            labels.info = _read_info(file)
+            labels.freqs, labels.times = _read_axis(file, "freqs"), _read_axis(file, "times")
+            for name in "edges", "n_cycles":
+                own = getattr(labels.measure, name)
+                require(own is None or len(own) == len(labels.freqs), f"{name} and freqs differ in length")
         return labels
+
+    def check_shapes(self, shapes: Sequence[Sequence[int]] | Array) -> None:
+        """Refuse a file whose blocks do not have the rows that these labels name."""
+        require(len(shapes) == len(self.metadata), "metadata does not have a row for each block")
+        if self.info is not None:
+            whole = len(self.info.ch_names), len(self.freqs), len(self.times)
+            for shape in map(tuple, np.asarray(shapes, object).tolist()):
+                is_shorter = self.continuous and len(shape) == 3 and shape[:2] == whole[:2] and shape < whole
+                require(shape == whole or is_shorter, f"a block is {shape}, but its labels make {whole}")
+
+
+def _read_measure(file: h5py.Group) -> Measure:
+    fields = read_json(file, "transform")
+    # The induced power of format 1 lacks the share that its average took along.
+    measure = as_record(Measure, {"has_hidden_bias": fields.get("activity") == "induced"} | fields)
+    require(measure.output in (None, *OUTPUTS), f"the output {measure.output!r} is unknown")
+    for name in "span", "baseline":
+        require(len(getattr(measure, name) or (0, 0)) == 2, f"{name} is not a start and an end")
+    if measure.baseline is not None and measure.baseline_mode is None:  # Format 1 knew only the ratio.
+        return replace(measure, baseline_mode="ratio")
+    return measure
+
+
+def _read_info(file: h5py.Group) -> mne.Info:
+    info = mne.Info.from_json_dict(read_json(file, "info")).copy()  # A copy checks that it is consistent.
+    require(info.get_channel_types() and 0 < info["sfreq"] < np.inf, "info lacks channels or their rate")
+    return info
+
+
+def _read_axis(file: h5py.Group, name: str) -> Array:
+    values = checked_array(name, file[name][...], (None,), "fiu")
+    require((values[1:] > values[:-1]).all(), f"{name} do not rise")
+    return values
