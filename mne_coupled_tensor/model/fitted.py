@@ -1,8 +1,8 @@
-"""A fitted model's numbers with their labels, and the tables that they make."""
+"""A fitted model's numbers with their labels."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -92,7 +92,7 @@ class Fitted:
         """The modes' names."""
         return [f"mode {mode}" for mode in range(self.order)] if self.labels.info is None else MODES
 
-    @property
+    @cached_property
     def common(self) -> list[Family]:
         """The components that two or more blocks share; all of them, if there is just one block."""
         return [family for family in self.ties.families if len(family.blocks) > 1 or len(self.factors) == 1]
@@ -122,6 +122,20 @@ class Fitted:
             )
         return [family for number in wanted for family in families if family.component == number]
 
+    def whole(self, family: Family) -> Family:
+        """Return a component with all the blocks that share it, given some of them."""
+        own = (one for one in self.common if one.component == family.component)
+        return next((one for one in own if family.blocks[0] in one.blocks), family)
+
+    def shared_modes(self, family: Family) -> list[int]:
+        """List the modes in which a component is common. An individual component has none."""
+        return self.ties.modes_of(*family) if len(family.blocks) > 1 or len(self.factors) == 1 else []
+
+    def terms(self, block: int, components: Any = None) -> tuple[Array, list[Array]]:
+        """Return a block's weights and factors, for these of its components or for all."""
+        chosen = [family.component for family in self.pick(components, block)] if np.size(components) else []
+        return self.weights[block][chosen], [factor[:, chosen] for factor in self.factors[block]]
+
     @property
     def flexible_modes(self) -> tuple[int, ...]:
         """The modes in which subjects have their own versions of the common columns."""
@@ -145,8 +159,12 @@ class Fitted:
             return self.own_columns(family, mode)
         if mode in self.differences.groups:
             return self.differences.groups[mode][family.blocks[0], family.component][None]
-        longest = max(family.blocks, key=lambda block: len(self.factors[block][mode]))
+        longest = family.blocks[self._lengths[list(family.blocks), mode].argmax()]
         return self.own_columns(Family(family.component, (longest,)), mode)
+
+    @cached_property
+    def _lengths(self) -> Array:
+        return np.array([list(map(len, factors)) for factors in self.factors])
 
     def comparable(self, columns: Array, mode: int) -> Array:
         """Put mixed channel types on the scale that the solver saw."""
@@ -158,7 +176,13 @@ class Fitted:
     def profile(self, family: Family, mode: int) -> Array:
         """Return one column that stands for a component: the mean, if the blocks have their own."""
         columns = self.comparable(self.columns(family, mode), mode)
+        if len(columns) == 1:
+            return np.asarray(columns[0])
         return np.asarray(np.ma.masked_invalid(columns).mean(0).filled(np.nan))
+
+    def peak_rows(self, family: Family) -> tuple[int, ...]:
+        """Return the row of each mode in which a component's magnitude is largest."""
+        return tuple(int(np.nanargmax(np.abs(self.profile(family, mode)))) for mode in range(self.order))
 
     def is_ongoing(self, mode: int) -> bool:
         """Tell whether a mode is a time that the blocks have more or less of."""
@@ -172,25 +196,30 @@ class Fitted:
             return mean_magnitudes(columns, self.observed[mode][block, : columns.shape[1]], self.labels)
         return root_mean_squares(columns)
 
-    def weight_table(self) -> pd.DataFrame:
-        """Return a row for each block and component, with weights that compare across lengths.
+    def weight_matrix(self) -> pd.DataFrame:
+        """Return blocks × components: weights that compare across lengths, and NaN beyond a block's rank.
 
         A unit-norm individual column makes its weight grow with the root of the rows that it has.
         """
-        common, rows, sizes = set(self.common), [], cache(self.column_sizes)
-        for family in self.ties.families:
-            component, blocks = family
-            is_common = family in common
-            shared = self.ties.modes_of(component, blocks) if is_common else []
-            for block in blocks:
-                size = np.prod([sizes(block, n)[component] for n in range(self.order) if n not in shared])
-                rows.append((block, component, self.weights[block][component] * size, is_common))
-        table = pd.DataFrame(rows, columns=["block", "component", "weight", "common"])
-        return table.sort_values(["block", "component"], ignore_index=True)
+        active = self.ties.active
+        weights, is_own = np.full(active.shape, np.nan), np.tile(active, (self.order, 1, 1))
+        weights[active] = np.concatenate(self.weights)
+        for family in self.common:
+            is_own[np.ix_(self.shared_modes(family), family.blocks, [family.component])] = False
+        for mode, block in np.argwhere(is_own.any(2)).tolist():
+            sizes = self.column_sizes(block, mode)
+            weights[block, : len(sizes)] *= np.where(is_own[mode, block, : len(sizes)], sizes, 1)
+        return pd.DataFrame(weights).rename_axis(index="block", columns="component")
 
-    def weight_matrix(self) -> pd.DataFrame:
-        """Return the comparable weights as blocks × components."""
-        return self.weight_table().pivot(index="block", columns="component", values="weight")
+    def weight_table(self) -> pd.DataFrame:
+        """Return the comparable weights, with a row for each block and component."""
+        is_common, cells = np.zeros(self.ties.active.shape, bool), np.nonzero(self.ties.active)
+        for family in self.common:
+            is_common[list(family.blocks), family.component] = True
+        weights = self.weight_matrix().to_numpy()[cells]
+        return pd.DataFrame(
+            {"block": cells[0], "component": cells[1], "weight": weights, "common": is_common[cells]}
+        )
 
     @property
     def measures(self) -> list[str]:
@@ -269,30 +298,6 @@ class Fitted:
         parts = self.importance[:, None] * self._parts
         total = parts.sum() if among is None else parts[list(among)].sum()
         return float(parts[list(family.blocks), family.component].sum() / (total or 1))
-
-    def summary(self, families: Sequence[Family], among: Sequence[int] | None = None) -> pd.DataFrame:
-        """Describe components by their peaks and sizes."""
-        labels, idle, rows = self.labels, self.labels.measure.idle_modes, []
-        axes: dict[str, Any] = {f"peak_{mode}": None for mode in range(self.order)}
-        if labels.info is not None:
-            axes = {
-                "peak_channel": labels.info.ch_names,
-                "peak_freq": labels.freqs,
-                "peak_time": labels.times,
-            }
-        for family in families:
-            shared, row = self.ties.modes_of(*family), {}
-            for mode, (name, values) in enumerate(axes.items()):
-                peak = int(np.nanargmax(np.abs(self.profile(family, mode))))
-                has_peak = mode in shared or not (labels.continuous and name == "peak_time")
-                row[name] = np.nan if not has_peak else peak if values is None else values[peak]
-            shown = [mode for mode in shared if mode not in idle] if len(family.blocks) > 1 else []
-            names = ", ".join(self.mode_names[mode] for mode in shown)
-            sizes = {"explained": self.explained_by(family), "share": self.share(family, among)}
-            rows.append(row | sizes | {"shared": names, "n_blocks": len(family.blocks)})
-        index = pd.Index([family.component for family in families], name="component", dtype=int)
-        peaks = [name for mode, name in enumerate(axes) if mode not in idle]
-        return pd.DataFrame(rows, index, [*peaks, "explained", "shared", "n_blocks", "share"])
 
     def block_table(self) -> pd.DataFrame:
         """Return each block's Fit. An outlier is more than three robust deviations below the median."""

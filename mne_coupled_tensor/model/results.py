@@ -1,5 +1,6 @@
 """A fitted model as tables and as MNE objects."""
 
+from functools import partial
 from typing import Any
 
 import mne
@@ -7,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from ..decomposition.solution import rebuild
+from ..tensors.averaging import averaged
 from ..utils.types import Array
 from .figures import Figures
-from .flags import flags_of
+from .grouping import By, design_columns, grouping, is_auto
+from .outliers import cells_of, outlier_table
+from .tables import long_table, summary_table
 
 
 class Results(Figures):
@@ -30,12 +34,10 @@ class Results(Figures):
             its magnitude is largest. ``share`` is its part of all that the model explains, and adds up to 1
             with the individual components'. ``explained`` is its energy alone, as a share of the data's,
             which leaves out all overlap. The modes that are ``shared``, and by how many blocks, ``n_blocks``.
-            ``flags`` names the :ref:`signs of an artifact <flags>` that it shows.
+            ``flags`` names the :ref:`signs of an artifact <flags>` that it shows. ``amplitude`` is the mean
+            over its blocks of that in `to_data_frame`, in ``unit``.
         """
-        fitted = self._fitted
-        families = fitted.common if block is None else fitted.pick(None, block)
-        table = fitted.summary(families, None if block is None else families[0].blocks)
-        return table.assign(flags=[flags_of(fitted, family) for family in families])
+        return summary_table(self._fitted, block)
 
     def to_data_frame(self) -> pd.DataFrame:
         """Return the weights in long form.
@@ -43,18 +45,49 @@ class Results(Figures):
         Returns
         -------
         pandas.DataFrame
-            A row for each ``block`` and ``component``: its ``weight``, whether it is ``common``, and the
-            block's metadata. A weight is multiplied by the typical size of each individual column, so that
-            recordings of different lengths compare. A flexible model adds each subject's peak ``latency`` in
-            seconds and ``frequency`` in hertz, which are NaN where the component is faint. For the time
-            course of a continuous recording that is its mean magnitude, without masked frames and edges.
+            A row for each ``block`` and ``component``: its ``weight``, whether it is ``common``, its
+            ``amplitude`` in ``unit``, and the block's metadata. A weight is multiplied by the typical size of
+            each individual column, so that recordings of different lengths compare. For the time course of a
+            continuous recording that is its mean magnitude, without masked frames and edges. A flexible model
+            adds each subject's peak ``latency`` in seconds and ``frequency`` in hertz, which are NaN where
+            the component is faint.
+
+        Notes
+        -----
+        The amplitude is the number to quote: the component's value at the peak that `summary` gives, in the
+        unit that MNE plots for that channel, or in the tensors' own as ``"a.u."``. For a continuous
+        recording's own time course it is the mean over time.
+
+        It is the weight times one number for each component, so both give the same p-values. That number is
+        negative for a wave that points down, such as the N170: a larger weight is then a more negative
+        amplitude. Where blocks have their own shapes, it comes from the group's shape or from their mean.
+
+        If your metadata has a column ``amplitude`` or ``unit``, ours gets ``_computed`` at the end.
         """
-        weights, metadata = self._fitted.weight_table(), self.metadata_.reset_index(drop=True)
-        for name in self._fitted.measures:
-            weights[name] = self._fitted.measure_matrix(name).to_numpy()[
-                weights["block"], weights["component"]
-            ]
-        return weights.merge(metadata, "left", left_on="block", right_index=True, suffixes=(None, "_table"))
+        return long_table(self._fitted)
+
+    def outliers(self, *, by: By = "auto") -> pd.DataFrame:
+        """Name the blocks that stand out from their own group and condition, and say why.
+
+        A block stands out if its Fit is unusually low, or its weight on a common component is extreme, both
+        as it is and on a logarithmic scale, since weights are skewed. The limits are robust, and are set for
+        the whole study, so that one without outliers seldom has any. Weights need five blocks to compare.
+        An outlier is a reason to look at the recording, and by itself none to leave it out.
+
+        Parameters
+        ----------
+        by : str | list of str | None
+            The metadata columns whose levels are judged apart. ``"auto"`` is ``group`` and ``condition``.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each finding: the ``block``, its ``name``, the ``component``, which is missing for the
+            Fit, and the ``reason`` in words.
+        """
+        fitted = self._fitted
+        names = design_columns(fitted.labels) if is_auto(by) else grouping(fitted.labels, by)
+        return outlier_table(fitted, cells_of(fitted, names))
 
     def reconstruct(self, block: int | str, components: Any = None) -> Array:
         """Return the model of a block.
@@ -71,20 +104,16 @@ class Results(Figures):
         ndarray
             Shaped like the block. A missing slice is filled in where other blocks give its columns.
         """
-        position = self._fitted.labels.find(block)
-        chosen = (
-            [] if np.size(components) == 0 else [f.component for f in self._fitted.pick(components, position)]
-        )
-        return rebuild(
-            self.weights_[position][chosen], [factor[:, chosen] for factor in self.factors_[position]]
-        )
+        return rebuild(*self._fitted.terms(self._fitted.labels.find(block), components))
 
     def to_tfr(self, block: int | str, components: Any = None) -> Any:
-        """Return the model of a block as one of MNE's TFR objects.
+        """Return the model of a block, or the mean of several, as one of MNE's TFR objects.
 
         Parameters
         ----------
-        block, components
+        block : int | str
+            A position, a name or a query. Several blocks are averaged, and ``nave`` then counts them.
+        components
             As in `reconstruct`.
 
         Returns
@@ -94,14 +123,16 @@ class Results(Figures):
         """
         labels = self._fitted.labels
         labels.require_axes("to_tfr")
-        return labels.to_tfr(self.reconstruct(block, components), labels.find(block))
+        return averaged(labels, block, partial(self.reconstruct, components=components), labels.to_tfr)
 
     def to_evoked(self, block: int | str, components: Any = None) -> Any:
-        """Return the model of a waveform as MNE's Evoked.
+        """Return the model of a waveform, or the mean of several, as MNE's Evoked.
 
         Parameters
         ----------
-        block, components
+        block : int | str
+            A position, a name or a query. Several blocks are averaged, and ``nave`` then counts them.
+        components
             As in `reconstruct`.
 
         Returns
@@ -111,7 +142,7 @@ class Results(Figures):
         """
         labels = self._fitted.labels
         labels.require_axes("to_evoked")
-        return labels.to_evoked(self.reconstruct(block, components), labels.find(block))
+        return averaged(labels, block, partial(self.reconstruct, components=components), labels.to_evoked)
 
     def to_raw(self, block: int | str) -> mne.io.RawArray:
         """Return a block's time courses, times their weights, to browse or to epoch.

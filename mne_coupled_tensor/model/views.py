@@ -1,21 +1,33 @@
 """A fitted model as the plain records that the figures take."""
 
-from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ..decomposition.coupling import Family
-from ..tensors.labels import Labels
-from ..utils.checks import check_option
+from ..utils.checks import check_option, listing
 from ..utils.types import Array
-from ..viz.records import Component, Space, SubjectMaps, Versions
+from ..viz.records import Caption, Component, Dots, Space, SubjectMaps, Versions
+from .amplitudes import peak_of
 from .fitted import MEASURES, Fitted
+from .grouping import (
+    By,
+    as_factor,
+    crossed,
+    design_columns,
+    factors_of,
+    grouping,
+    is_auto,
+    variables_of,
+    varying_within,
+)
+from .outliers import cells_of, extreme_weights, poor_fits
+from .points import Layout
+from .tested import Tested
 
-_MEASURE_LABELS = {"latency": "Latency (s)", "frequency": "Peak frequency (Hz)"}
-_MOST_LEVELS = 8
-_MOST_CODES = 4  # A column with more different numbers is a measurement.
+_QUANTITIES = {"latency": ("Latency", "s"), "frequency": ("Peak frequency", "Hz")}
 
 
 def space_of(fitted: Fitted) -> Space:
@@ -33,168 +45,213 @@ def space_of(fitted: Fitted) -> Space:
     )
 
 
-def weight_unit(labels: Labels) -> tuple[str, float]:
-    """Return the weights' axis label, and the factor that takes them to its unit."""
-    types = [] if labels.info is None else labels.info.get_channel_types(unique=True)
-    unit, factor = labels.measure.unit(types) or ("a.u.", np.nan)
-    return f"Weight ({unit})", factor
+@dataclass(frozen=True)
+class View:
+    """A model's blocks, sorted by some of their metadata or by what a test compared."""
+
+    fitted: Fitted
+    variables: pd.DataFrame  # Has a row for each block that is drawn.
+    shown: list[str]
+    measure: str
+    test: Tested | None
+    follows_test: bool
+
+    @classmethod
+    def of(
+        cls,
+        fitted: Fitted,
+        by: By,
+        table: pd.DataFrame | None = None,
+        term: str | None = None,
+        measure: str | None = None,
+    ) -> "View":
+        """Take the arguments of a plotting method."""
+        labels = fitted.labels
+        test = Tested.of(labels, table, term)
+        measure = _chosen_measure(measure, test)
+        if test is not None and test.shown and (is_auto(by) or grouping(labels, by) == test.shown):
+            return cls(fitted, test.variables, test.shown, measure, test, True)
+        variables = variables_of(labels, grouping(labels, by))
+        if is_auto(by) and measure != "weight" and fitted.vary == "subject":
+            variables = variables.drop(columns=varying_within(variables, labels.column("subject")))
+        if test is not None:
+            variables = variables.loc[test.variables.index]
+        return cls(fitted, variables, list(variables), measure, test, False)
+
+    @cached_property
+    def _subjects(self) -> pd.Series:
+        return self.fitted.labels.column("subject").map(str)
+
+    @cached_property
+    def _names(self) -> pd.Series:
+        return pd.Series(self.fitted.labels.names)
+
+    @cached_property
+    def _values(self) -> pd.DataFrame:
+        return self.fitted.measure_matrix(self.measure)
+
+    @cached_property
+    def _layout(self) -> Layout:
+        if self.test is None or not self.follows_test:
+            return Layout.of(self._subjects, self.variables, self.shown)
+        options = {"order": self.test.order, "is_interaction": self.test.is_interaction}
+        return Layout.of(self._subjects, self.variables, self.shown, **options)  # type: ignore[arg-type]
+
+    @cached_property
+    def _factors(self) -> pd.DataFrame:
+        return self.variables[factors_of(self.variables[self.shown])]
+
+    @cached_property
+    def _cells(self) -> pd.Series:
+        """Each block's peers. The levels that a figure sets apart are no outliers of each other."""
+        apart = [name for name in self._factors if name in self.fitted.labels.metadata]
+        return cells_of(self.fitted, list(dict.fromkeys([*design_columns(self.fitted.labels), *apart])))
+
+    def caption(self) -> Caption:
+        """Say which test and which blocks a figure shows."""
+        if self.test is None:
+            return Caption()
+        blocks, metadata = self.variables.index, self.fitted.labels.metadata.reset_index(drop=True)
+        count = f"All {len(blocks)}" if len(blocks) == len(metadata) else f"{len(blocks)} of {len(metadata)}"
+        which = f"{count} blocks, from {self._subjects[blocks].nunique()} subjects"
+        if query := self.test.attrs.get("query"):
+            which += f", where {query}"
+        return Caption(f"{self.test.heading}\n{which}", self._averaging())
+
+    def _averaging(self) -> str:
+        members = self._layout.members
+        counts = members.value_counts()
+        if counts.max() == 1:
+            return ""
+        conditions = as_factor(self.fitted.labels.column("condition"))[members.index]
+        note = "A dot is the mean of a subject's blocks"
+        if conditions.groupby(members).nunique().max() > 1:
+            note += f" ({listing(conditions.unique(), 4)})"
+        return f"{note}." if counts.nunique() == 1 else f"{note}, which differ in number between subjects."
+
+    def component(self, family: Family, bands: dict[int, dict[int, Array]] | None = None) -> Component:
+        """Return the record of a component's row. ``bands`` are by position among the common components."""
+        fitted, blocks = self.fitted, list(family.blocks)
+        drawn = self.variables.index.intersection(blocks).tolist()
+        if not drawn:  # The test has nothing to say about these blocks.
+            return View.of(fitted, "auto", measure=self.measure).component(family, bands)
+        title = f"Component {family.component} ({fitted.share(family, blocks):.1%})"
+        if len(blocks) < len(self._names):
+            title += f"\n{self._names[blocks[0]]}" if len(blocks) == 1 else f"\n{len(blocks)} blocks"
+        if len(blocks) == 1:
+            columns, versions = [fitted.own_columns(family, mode) for mode in range(fitted.order)], {}
+        else:
+            columns = [fitted.columns(family, mode) for mode in range(fitted.order)]
+            versions = {mode: self.versions(family, mode) for mode in _flexible_modes(fitted, family)}
+        is_ongoing = fitted.labels.continuous and len(columns[-1]) > 1
+        return Component(
+            title=title,
+            columns=columns,
+            block_names=self._names[blocks].tolist(),
+            dots=self.dots(family),
+            bands=(bands or {}).get(fitted.common.index(family), {}) if family in fitted.common else {},
+            versions=versions,
+            courses=self._courses(family, columns[-1]) if is_ongoing else None,
+        )
+
+    def dots(self, family: Family) -> Dots:
+        """Average each subject's blocks in each level. A paired test leaves out who lacks one of them."""
+        fitted, layout = self.fitted, self._layout
+        values, factor = self._values[family.component], 1.0
+        table = layout.means(values[list(family.blocks)]).assign(outlier=False)
+        if self.measure == "weight":
+            peak = peak_of(fitted, fitted.whole(family))
+            quantity, unit, factor = "Amplitude", peak.unit, peak.factor
+            extreme = list(extreme_weights(fitted, fitted.whole(family), values, self._cells))
+            table["outlier"] = table.index.isin(layout.members.reindex(extreme))
+        else:
+            quantity, unit = _QUANTITIES[self.measure]
+        is_unknown = table["value"].isna()
+        if self.test is not None and self.test.order and self.follows_test:
+            is_unknown = table["subject"].isin(table["subject"][is_unknown])
+        if table["level"].dtype == "category":
+            table["level"] = table["level"].cat.remove_unused_categories()
+        slopes, correlations = layout.trends(table[~is_unknown])
+        return Dots(
+            table=table[~is_unknown].assign(value=table["value"][~is_unknown] * factor),
+            x_label=layout.x_label,
+            quantity=quantity,
+            unit=unit,
+            has_zero=self.measure == "weight",
+            is_inverted=factor < 0,
+            slopes={series: slope * factor for series, slope in slopes.items()},
+            statistics=correlations + (self.test.lines(family.component) if self.test else []),
+        )
+
+    def versions(self, family: Family, mode: int) -> Versions:
+        """Return the drawn blocks' own columns, once for a subject whose blocks share theirs."""
+        fitted = self.fitted
+        by_subject = fitted.vary == "subject" and mode in fitted.ties.modes_of(*family)
+        owners = self._owners[by_subject]
+        owners = owners[owners.index.isin(family.blocks)]
+        if by_subject:
+            owners = owners.drop_duplicates("name")
+        columns = fitted.own_columns(family, mode)[pd.Index(family.blocks).get_indexer(owners.index)]
+        return Versions(columns, owners.reset_index(drop=True))
+
+    @cached_property
+    def _owners(self) -> dict[bool, pd.DataFrame]:
+        """Each drawn block's name, level and hue, sorted by level: as itself, and as its subject."""
+        within = varying_within(self._factors, self._subjects)
+        tables = {}
+        for by_subject, factors in (False, self._factors), (True, self._factors.drop(columns=within)):
+            layout = Layout.of(self._subjects, factors, list(factors))
+            owners = pd.DataFrame({"level": crossed(factors)})
+            owners["hue"] = layout.dots["hue"].to_numpy()[layout.members]
+            owners["name"] = self._subjects if by_subject else self._names
+            tables[by_subject] = owners.sort_values("level", kind="stable").astype({"level": str})
+        return tables
+
+    def _courses(self, family: Family, columns: Array) -> Versions:
+        """Sort unrelated time courses by the figure's levels, and within those by condition."""
+        factors = self._factors.copy()
+        if "condition" in grouping(self.fitted.labels, "auto") and "condition" not in factors:
+            factors["condition"] = as_factor(self.fitted.labels.column("condition"))
+        owners = pd.DataFrame({"level": crossed(factors), "name": self._names[factors.index], "hue": 0})
+        owners = owners[owners.index.isin(family.blocks)].sort_values("level", kind="stable")
+        rows = pd.Index(family.blocks).get_indexer(owners.index)
+        return Versions(columns[rows], owners.astype({"level": str}).reset_index(drop=True))
+
+    def fits(self) -> pd.DataFrame:
+        """Return each block's name, Fit, level and hue, and whether it is an outlier."""
+        table = self._owners[False].assign(fit=pd.Series(self.fitted.block_fit))
+        table["outlier"] = table.index.isin(list(poor_fits(self.fitted, self._cells)))
+        numbers = self.variables.drop(columns=self._factors.columns)
+        if len(numbers.columns):
+            table["x"], table.attrs["x"] = numbers.iloc[:, 0], numbers.columns[0]
+        return table
+
+    def subject_maps(self, family: Family) -> SubjectMaps:
+        """Return the record of a component's page of maps."""
+        fitted = self.fitted
+        columns = fitted.columns(family, 0)
+        if len(columns) == 1 and 0 not in _flexible_modes(fitted, family):
+            raise ValueError(
+                f"Component {family.component} has one map for everyone, which plot_components shows. Fit "
+                "with flexibility above 0 to give each subject their own."
+            )
+        reference, own = np.ma.masked_invalid(columns).mean(0).filled(np.nan), self.versions(family, 0)
+        comparable = pd.DataFrame(fitted.comparable(np.vstack([reference, own.columns]), 0).T)
+        title = f"Component {family.component}\n{'Common' if len(columns) == 1 else 'Mean'} map"
+        return SubjectMaps(title, reference, own, comparable.corrwith(comparable[0]).to_numpy()[1:])
 
 
-def _grouping(labels: Labels, by: Any) -> list[str]:
-    if by is None:
-        return []
-    if not isinstance(by, str):
-        return list(by)
-    if by != "auto":
-        return [by]
-    groups = [name for name in labels.metadata if str(name).lower() == "group"]
-    return [name for name in (*groups[:1], "condition") if 1 < labels.column(name).nunique() <= _MOST_LEVELS]
-
-
-def level_table(labels: Labels, by: list[str], tested: Sequence[str]) -> pd.DataFrame:
-    """Give each block its place on the x axis, and its colour. Tested levels come in the contrast's order."""
-    table = pd.DataFrame({"subject": labels.column("subject"), "hue": 0})
-    columns = [labels.column(name) for name in by]
-    if not columns:
-        return table.assign(level=pd.Categorical(["all"] * len(table)))
-    if (
-        not tested
-        and len(columns) == 1
-        and columns[0].dtype.kind in "fiu"
-        and columns[0].nunique() > _MOST_CODES
-    ):
-        return table.assign(level=columns[0].astype(float))
-    sortable = [column.dtype.kind in "fiub" or column.dtype == "category" for column in columns]
-    codes = [pd.factorize(c, sort=sort, use_na_sentinel=False)[0] for c, sort in zip(columns, sortable)]
-    words = [
-        ["n/a" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in c] for c in columns
-    ]
-    names = np.array(["\n".join(parts) for parts in zip(*words)])
-    order = list(dict.fromkeys([*tested, *names[np.lexsort(codes[::-1])].tolist()]))
-    return table.assign(level=pd.Categorical(names, order), hue=codes[0])
-
-
-def _measured(fitted: Fitted, measure: str) -> tuple[pd.DataFrame, str]:
-    """Return blocks × components in the unit of their axis, and its label."""
-    if measure != "weight":
-        return fitted.measure_matrix(measure), _MEASURE_LABELS[measure]
-    weights, (label, factor) = fitted.weight_matrix(), weight_unit(fitted.labels)
-    if np.isnan(factor):
-        factor = 10.0 ** -np.floor(np.log10(weights.abs().max().max() or 1))
-    return weights * factor, label
-
-
-def _chosen_measure(measure: str | None, test: pd.DataFrame | None) -> str:
-    tested = "weight" if test is None else test.attrs.get("measure", "weight")
+def _chosen_measure(measure: str | None, test: Tested | None) -> str:
     if measure is None:
-        return str(tested)
+        return "weight" if test is None else test.measure
     check_option("measure", measure, ("weight", *MEASURES))
-    if test is not None and measure != tested:
+    if test is not None and measure != test.measure:
         raise ValueError(
-            f"measure is {measure!r}, but the test is of the {tested}. Leave measure out, or run the test "
-            f"with measure={measure!r}."
+            f"measure is {measure!r}, but the test is of the {test.measure}. Leave measure out, or run the "
+            f"test with measure={measure!r}."
         )
     return measure
 
 
-def _between_subjects(labels: Labels, names: list[str]) -> list[str]:
-    subjects = labels.column("subject")
-    return [name for name in names if labels.column(name).groupby(subjects).nunique().max() <= 1]
-
-
-def _versions(fitted: Fitted, family: Family, mode: int, by: list[str], blocks: list[int]) -> Versions:
-    """Return these blocks' own columns, once for a subject whose blocks share theirs."""
-    labels = fitted.labels
-    by_subject = fitted.vary == "subject" and mode in fitted.ties.modes_of(*family)
-    by = _between_subjects(labels, by) if by_subject else by
-    owners = level_table(labels, by, []).assign(name=labels.names).loc[blocks]
-    owners = owners.sort_values("level", kind="stable")
-    if by_subject:
-        owners = owners.drop_duplicates("subject").assign(name=lambda table: table["subject"].map(str))
-    has_levels = by and owners["level"].dtype == "category"
-    owners["level"] = owners["level"].astype(str).str.replace("\n", ", ") if has_levels else ""
-    columns = fitted.own_columns(family, mode)[pd.Index(family.blocks).get_indexer(owners.index)]
-    return Versions(columns, owners.reset_index(drop=True))
-
-
 def _flexible_modes(fitted: Fitted, family: Family) -> list[int]:
     return [mode for mode in fitted.ties.modes_of(*family) if mode in fitted.flexible_modes]
-
-
-def subject_maps(fitted: Fitted, family: Family, by: Any) -> SubjectMaps:
-    """Return the record of a component's page of maps."""
-    columns = fitted.columns(family, 0)
-    if len(columns) == 1 and 0 not in _flexible_modes(fitted, family):
-        raise ValueError(
-            f"Component {family.component} has one map for everyone, which plot_components shows. Fit with "
-            "flexibility above 0 to give each subject their own."
-        )
-    reference = np.ma.masked_invalid(columns).mean(0).filled(np.nan)
-    own = _versions(fitted, family, 0, _grouping(fitted.labels, by), list(family.blocks))
-    comparable = pd.DataFrame(fitted.comparable(np.vstack([reference, own.columns]), 0).T)
-    title = f"Component {family.component}\n{'Common' if len(columns) == 1 else 'Mean'} map"
-    return SubjectMaps(title, reference, own, comparable.corrwith(comparable[0]).to_numpy()[1:])
-
-
-def _points(own: pd.DataFrame, is_tested: bool) -> pd.DataFrame:
-    """Average each subject's blocks in each level. A paired test leaves out who lacks one of them."""
-    points = (
-        own.groupby(["subject", "level", "hue"], observed=True, sort=False)["weight"].mean().reset_index()
-    )
-    if points["level"].dtype == "category":
-        points["level"] = points["level"].cat.remove_unused_categories()
-    is_unknown = points["weight"].isna()
-    if is_tested:
-        is_unknown = points["subject"].isin(points["subject"][is_unknown])
-    return points[~is_unknown]
-
-
-def component_views(
-    fitted: Fitted,
-    families: Sequence[Family],
-    by: Any,
-    test: pd.DataFrame | None = None,
-    bands: dict[int, dict[int, Any]] | None = None,
-    measure: str | None = None,
-) -> tuple[list[Component], str]:
-    """Return a record for each component, and the label of the weights' axis."""
-    labels, measure = fitted.labels, _chosen_measure(measure, test)
-    values, label = _measured(fitted, measure)
-    tested, is_auto = {} if test is None else test.attrs, isinstance(by, str) and by == "auto"
-    grouping = _grouping(labels, tested.get("by", by) if is_auto else by)
-    if is_auto and measure != "weight" and fitted.vary == "subject":
-        grouping = _between_subjects(labels, grouping)
-    is_tested = grouping == [tested.get("by")]
-    levels = level_table(labels, grouping, tested["levels"] if is_tested else [])
-    signed = fitted.constraints.signed_weights and measure == "weight"
-    names, views = labels.names, []
-    for family in families:
-        component, blocks = family.component, list(family.blocks)
-        # A test is drawn over the blocks that it compared.
-        shown = [block for block in blocks if block in tested.get("blocks", blocks)]
-        result = (
-            test.loc[component].copy() if test is not None and component in test.index and shown else None
-        )
-        if result is not None:
-            result["p_name"] = "corrected " if tested.get("correction", True) else ""
-        points = _points(levels.loc[shown or blocks].assign(weight=values[component]), is_tested)
-        points.attrs = {"by": ", ".join(grouping), "signed": signed, "measure": measure}
-        whose = names[blocks[0]] if len(blocks) == 1 else f"{len(blocks)} blocks"
-        title = f"Component {component} ({fitted.share(family, blocks):.1%})" + f"\n{whose}" * (
-            len(blocks) < len(names)
-        )
-        columns, versions = _columns(fitted, family, grouping, shown or blocks)
-        own_bands = (bands or {}).get(fitted.common.index(family), {}) if family in fitted.common else {}
-        block_names = [names[block] for block in blocks]
-        views.append(Component(title, columns, block_names, points, own_bands, result, versions))
-    return views, label
-
-
-def _columns(
-    fitted: Fitted, family: Family, by: list[str], shown: list[int]
-) -> tuple[list[Array], dict[int, Versions]]:
-    """Return each mode's columns, and the versions of the flexible ones. A lone block shows its own."""
-    if len(family.blocks) == 1:
-        return [fitted.own_columns(family, mode) for mode in range(fitted.order)], {}
-    versions = {mode: _versions(fitted, family, mode, by, shown) for mode in _flexible_modes(fitted, family)}
-    return [fitted.columns(family, mode) for mode in range(fitted.order)], versions

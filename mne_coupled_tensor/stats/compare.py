@@ -105,7 +105,7 @@ def compare_weights(
         table[f"mean[{name}]"], table[f"sd[{name}]"], table[f"n[{name}]"] = own.mean(), own.std(), own.count()
     too_few = table[[f"n[{name}]" for name in names]].min(axis=1) < 2
     table["note"] = np.select([too_few, table["p"].isna()], [TOO_FEW_KNOWN, NO_VARIANCE], "")
-    table.attrs = {"by": by, "levels": names, "blocks": design.index.tolist()}
+    table.attrs = {"by": by, "levels": names, "blocks": design.index.tolist(), "query": query}
     table.attrs |= {"correction": correction, "transform": transform, "measure": measure}
     log_notes(table)
     return table

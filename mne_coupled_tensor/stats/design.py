@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
+from ..model.grouping import spelled
 from ..tensors.labels import COUNTS, Labels
 from ..utils.checks import listing, suggestion
 from ..utils.log import warn
@@ -20,11 +21,6 @@ from ..utils.types import Array
 def chosen_blocks(labels: Labels, query: str | None) -> Array:
     """Return the positions of the blocks that a query selects."""
     return labels.select(slice(None) if query is None else query)
-
-
-def spelled(value: object) -> str:
-    """Spell a level, so that 1 and 1.0 are the same one."""
-    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)
 
 
 def compared_blocks(

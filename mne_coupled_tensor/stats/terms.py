@@ -42,6 +42,8 @@ class Terms:
     weights: pd.DataFrame  # (row, component)
     has_gaps: bool  # Whether more than a few rows average fewer cells than the rest, and so vary more.
     measure: str
+    query: str | None
+    by_block: dict[str, Array]  # Each variable's values, before the blocks are averaged.
     partial: tuple["Terms", ...] = ()  # Each has only the rows that its components have a value in.
 
     @classmethod
@@ -69,6 +71,8 @@ class Terms:
                 weights=means.reset_index(drop=True),
                 has_gaps=_has_gaps(coefficients),
                 measure=measure,
+                query=query,
+                by_block={code: _along(formula, code, own, metadata) for code, own in values.items()},
             ), first
 
         terms, first = terms_of(measured.dropna(axis=1))
@@ -154,12 +158,29 @@ class Terms:
 
     def describe(self, correction: str | None) -> dict[str, Any]:
         """Return what a table of results keeps in its ``attrs``."""
-        facts = {"formula": self.formula.text, "columns": self.formula.columns, "blocks": self.blocks}
-        return facts | {
+        terms: dict[str, list[str]] = {}
+        for term, columns in self.info.term_slices.items():
+            names = term.name(), *self.info.column_names[columns]
+            terms |= {name: [factor.name() for factor in term.factors] for name in names}
+        return {
+            "formula": self.formula.text,
+            "columns": self.formula.columns,
+            "blocks": self.blocks,
+            "query": self.query,
             "correction": correction,
             "transform": self.formula.transform,
             "measure": self.measure,
+            "terms": terms,
+            "variables": {code: self._to_draw(code) for code in self.by_block},
         }
+
+    def _to_draw(self, code: str) -> dict[str, Any]:
+        """Describe a variable for figures, in plain lists."""
+        values, columns = self.by_block[code], self.formula.variables[code].columns
+        if code in self.levels:
+            levels = list(map(spelled, self.levels[code].tolist()))
+            return {"columns": columns, "levels": levels, "values": list(map(spelled, values.tolist()))}
+        return {"columns": columns, "levels": None, "values": values.tolist()}
 
     def _build(self, values: dict[str, Array]) -> Array:
         if not values:
@@ -185,6 +206,11 @@ class Terms:
                 "subjects: there are too few, a combination of levels is empty, or one term repeats "
                 "another. Simplify the formula."
             )
+
+
+def _along(formula: Formula, code: str, values: Array, metadata: pd.DataFrame) -> Array:
+    """Return one value for each block. A spline has several, and is stood for by its column."""
+    return values if values.ndim == 1 else metadata[formula.variables[code].columns[0]].to_numpy(float)
 
 
 def _has_gaps(coefficients: pd.DataFrame) -> bool:

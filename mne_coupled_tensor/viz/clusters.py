@@ -10,11 +10,11 @@ from matplotlib.ticker import MaxNLocator
 from scipy.cluster import hierarchy
 
 from ..utils.types import Array
-from .components import add_notes
-from .maps import draw_map, map_width
+from .maps import draw_map, map_notes, map_width
 from .panels import draw_spectrum, mean_column
 from .records import Cluster, Space
-from .style import CMAP, COLORS, finish, grid, plain, styled
+from .style import CMAP, COLORS, finish, grid, styled
+from .text import add_legend, frame, wrapped
 
 
 def _say(text: str, axes: Any) -> Figure:
@@ -32,14 +32,15 @@ def plot_clusters(clusters: Sequence[Cluster], space: Space, member: str, axes: 
     figure, rows = grid(axes, len(clusters), [map_width(space.info) + 0.6, 2.6, 2.4], 1.9)
     for (head, spectrum, matrix), cluster in zip(rows, clusters):
         draw_map(head, mean_column(cluster.maps), space.info)
-        head.set_title(plain(cluster.title), x=0, ha="left")
+        head.set_title(wrapped(cluster.title, map_width(space.info) + 0.6, 9), x=0, ha="left")
         draw_spectrum(spectrum, cluster.spectra, space)
         image = matrix.imshow(cluster.correlations, cmap=CMAP, vmin=0, vmax=1, interpolation="nearest")
         figure.colorbar(image, cax=matrix.inset_axes((1.05, 0, 0.06, 1)), label="Correlation")
         matrix.set(xlabel=member, ylabel=member)
         for axis in matrix.xaxis, matrix.yaxis:
             axis.set_major_locator(MaxNLocator(4, integer=True, min_n_ticks=1))
-    add_notes(figure, space)
+    if axes is None:
+        frame(figure, "", {}, map_notes(space.info))
     return finish(figure, show)
 
 
@@ -73,10 +74,11 @@ def plot_dendrogram(
 def plot_over_feature(times: Array, curves: dict[str, Array], title: str, axes: Any, show: bool) -> Figure:
     """Draw a time course over a feature, both standardised."""
     figure, ((ax,),) = grid(axes, 1, [7.5], 2.0)
+    entries = {}
     for (name, values), color in zip(curves.items(), COLORS[1::-1]):
         scores = (values - np.nanmean(values)) / (np.nanstd(values) or 1)
-        ax.plot(times, scores, color=color, linewidth=1, label=plain(f" {name}"))
-    ax.set(xlabel="Time (s)", ylabel="Standard score", title=plain(title))
+        entries[wrapped(name, 1.5, 7)] = ax.plot(times, scores, color=color, linewidth=1)[0]
+    ax.set(xlabel="Time (s)", ylabel="Standard score", title=wrapped(title, 5, 9))
     ax.margins(x=0)
-    ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    add_legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1))
     return finish(figure, show)

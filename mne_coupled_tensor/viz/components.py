@@ -5,50 +5,57 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-import pandas as pd
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from .maps import draw_map, map_notes, map_width
 from .panels import (
     curve_axis,
+    draw_courses,
     draw_curves,
     draw_spectrum,
     draw_time_course,
+    is_crowded,
     mean_column,
 )
-from .records import Component, Space
-from .style import color_scale, finish, grid, plain, styled, zero_line
-from .weights import draw_weights, weights_width
+from .records import Caption, Component, Space
+from .style import color_scale, finish, grid, styled, zero_line
+from .text import add_legend, frame, plain, shortened, text_height, wrapped
+from .weights import draw_weights, extra_height, series_entries, weights_key, weights_width
 
 _ROWS_PER_FIGURE = 12
 _MOST_MAPS = 8
+_PAGE_WIDTH, _NARROWEST = 10.2, 3.6
 
 
-def add_notes(figure: Figure, space: Space, key: str = "") -> None:
-    """Write under a figure what its marks mean, and what its maps lack."""
-    lines = [key, "" if space.info is None else map_notes(space.info)]
-    if any(lines):
-        figure.supxlabel(plain("\n".join(filter(None, lines))), fontsize=7, color="0.3")
+def frame_rows(figure: Figure, components: Sequence[Component], space: Space, caption: Caption) -> None:
+    """Write around components' rows which test they show, what their marks mean, and what their maps lack."""
+    entries: dict[str, Artist] = {
+        str(line.get_label()): line for ax in figure.axes for line in ax.get_legend_handles_labels()[0]
+    }
+    notes = [caption.note, weights_key([component.dots for component in components]), _key(components, space)]
+    note = "\n".join([" ".join(filter(None, notes)), "" if space.info is None else map_notes(space.info)])
+    frame(figure, caption.heading, entries | series_entries(components[0].dots), note.strip())
 
 
-def _add_legend(figure: Figure) -> None:
-    """Name the curves of flexible modes, above the panels."""
-    lines = {line.get_label(): line for ax in figure.axes for line in ax.get_legend_handles_labels()[0]}
-    if lines:
-        lines["Individuals"] = Line2D([], [], color="0.6", linewidth=0.5)
-        figure.legend(lines.values(), map(str, lines), loc="outside upper center", ncols=4, fontsize=7)
-        figure.set_figheight(figure.get_figheight() + 0.1 + 0.15 * np.ceil(len(lines) / 4))
-
-
-def figure_key(space: Space, weights: pd.DataFrame) -> str:
-    """Say what the marks in components' rows mean."""
-    notes = [] if weights["level"].dtype.kind == "f" else ["Black bars: mean and 95 % interval."]
-    if space.continuous:
+def _key(components: Sequence[Component], space: Space) -> str:
+    notes, counts = [], [1]
+    for component in components:
+        modes = set(range(space.info is not None, len(component.columns) - (component.courses is not None)))
+        for mode in modes - set(space.idle_modes):
+            own = component.versions[mode].columns if mode in component.versions else component.columns[mode]
+            counts.append(len(own))
+    if is_crowded(max(counts)):
+        notes.append("Bands: 90 % of the individual curves.")
+    elif max(counts) > 1:
+        notes.append("Thin lines: individual curves.")
+    if any(component.courses is not None for component in components):
         notes.append("Images: a row for each recording, relative to its own peak.")
     elif space.edges is not None and not space.idle_modes:
         notes.append("Grey: times that the epoch's edges affect.")
+    if any(component.bands for component in components):
+        notes.append("Shading around a curve: the bootstrap's 95 % interval.")
     return " ".join(notes)
 
 
@@ -58,10 +65,21 @@ def row_widths(component: Component, space: Space) -> list[float]:
         modes = [2.0] * len(component.columns)
     else:
         modes = [map_width(space.info), 3.2] if space.idle_modes else [map_width(space.info), 1.9, 2.2]
-    return [*modes, weights_width(component.weights)]
+    if component.courses is not None:
+        modes[-1] += 0.7
+    return [*modes, weights_width(component.dots)]
 
 
-def draw_row(axes: Sequence[Axes], component: Component, space: Space, weight_label: str) -> None:
+def _title(component: Component, inches: float = 1.75) -> str:
+    return wrapped(component.title, inches, 9)
+
+
+def row_height(components: Sequence[Component]) -> float:
+    """Return the inches of each row."""
+    return 1.45 + max(max(extra_height(one.dots), text_height(_title(one), 9)) for one in components)
+
+
+def draw_row(axes: Sequence[Axes], component: Component, space: Space) -> None:
     """Draw a component's columns, and then its weights."""
     columns, bands, versions = component.columns, component.bands, component.versions
     if space.info is None:
@@ -74,57 +92,63 @@ def draw_row(axes: Sequence[Axes], component: Component, space: Space, weight_la
             axes[0].set_xlabel(f"mean of {len(columns[0])} maps", fontsize=7)
         if 1 not in space.idle_modes:
             draw_spectrum(axes[1], columns[1], space, bands.get(1), versions.get(1))
-        if 2 not in space.idle_modes:
+        if component.courses is not None and len(space.times) > 1:
+            draw_courses(axes[-2], component.courses, space)
+        elif 2 not in space.idle_modes:
             spectrum = mean_column(columns[1])
             draw_time_course(axes[-2], columns[2], spectrum, space, bands.get(2), versions.get(2))
-    axes[0].set_title(plain(component.title), x=0, ha="left")
-    draw_weights(axes[-1], component.weights, weight_label, component.test)
+    axes[0].set_title(_title(component), x=0, ha="left")
+    draw_weights(axes[-1], component.dots)
+
+
+def _name_series(ax: Axes, component: Component) -> None:
+    """Put the legend of the lines into a user's panel, since the figure around it is not ours."""
+    if entries := series_entries(component.dots):
+        add_legend(ax, {plain(label): handle for label, handle in entries.items()})
 
 
 @styled
 def plot_components(
-    components: Sequence[Component], space: Space, weight_label: str, axes: Any, show: bool
+    components: Sequence[Component], space: Space, caption: Caption, axes: Any, show: bool
 ) -> Any:
     """Draw a row for each component, on as many figures as it takes."""
     size, figures = _ROWS_PER_FIGURE if axes is None else len(components), []
     widths = np.max([row_widths(component, space) for component in components], 0).tolist()
     for start in range(0, len(components), size):
         page = components[start : start + size]
-        figure, rows = grid(axes, len(page), widths, 1.55)
+        figure, rows = grid(axes, len(page), widths, row_height(page))
         for row, component in zip(rows, page):
-            draw_row(row, component, space, weight_label)
-        add_notes(figure, space, figure_key(space, page[0].weights) if axes is None else "")
+            draw_row(row, component, space)
         if axes is None:
-            _add_legend(figure)
+            frame_rows(figure, page, space, caption)
+        else:
+            _name_series(rows[0, -1], page[0])
         figures.append(figure)
     return finish(figures[0] if len(figures) == 1 else figures, show)
 
 
 @styled
 def plot_properties(
-    components: Sequence[Component], space: Space, weight_label: str, axes: Any, show: bool
+    components: Sequence[Component], space: Space, caption: Caption, axes: Any, show: bool
 ) -> Any:
     """Draw a figure for each component."""
     if axes is not None and len(components) > 1:
         raise ValueError(f"axes can show one component, but {len(components)} are picked. Pick one.")
-    return finish([_properties(component, space, weight_label, axes) for component in components], show)
-
-
-def _properties(component: Component, space: Space, weight_label: str, axes: Any) -> Figure:
     if axes is not None or space.info is None:
-        figure, (row,) = grid(axes, 1, [1.3 * width for width in row_widths(component, space)], 2.2)
-        draw_row(row, component, space, weight_label)
-        if axes is None:
-            _add_legend(figure)
-        return figure
+        return finish([plot_components([one], space, caption, axes, False) for one in components], show)
+    return finish([_properties(component, space, caption) for component in components], show)
+
+
+def _properties(component: Component, space: Space, caption: Caption) -> Figure:
     extra = _extra_maps(component)
-    widths = [max(map_width(space.info) + 0.6, weights_width(component.weights)), 2.8, 2.8]
-    figure = plt.figure(figsize=(sum(widths), 4.4 + 1.3 * bool(extra)), layout="constrained")
-    outer = figure.add_gridspec(1 + bool(extra), 1, height_ratios=[4.4, 1.3][: 1 + bool(extra)])
+    widths = [max(map_width(space.info) + 0.6, weights_width(component.dots)), 2.8, 2.8]
+    heights = [4.4 + extra_height(component.dots), 1.4][: 1 + bool(extra)]
+    figure = plt.figure(figsize=(sum(widths), sum(heights)), layout="constrained")
+    outer = figure.add_gridspec(len(heights), 1, height_ratios=heights)
     cells = outer[0].subgridspec(2, 3, width_ratios=widths)
     curves = [cells[0, 1:]] if space.idle_modes else [cells[0, 1], cells[1, 1:]]
     panels = [figure.add_subplot(cell) for cell in (cells[0, 0], *curves, cells[1, 0])]
-    draw_row(panels, component, space, weight_label)
+    draw_row(panels, component, space)
     if space.idle_modes:
         _draw_butterfly(figure.add_subplot(cells[1, 1:]), component, space)
     else:
@@ -134,9 +158,12 @@ def _properties(component: Component, space: Space, weight_label: str, axes: Any
         for n, (title, values) in enumerate(extra):
             ax = figure.add_subplot(strip[n])
             draw_map(ax, values, space.info, colorbar=False, signed=0 in space.signed_modes)
-            ax.set_title(plain(title).replace(" (", "\n("), fontsize=7)
-    add_notes(figure, space, figure_key(space, component.weights))
-    _add_legend(figure)
+            lines = (shortened(line, 16) for line in title.replace(" (", "\n(", 1).split("\n"))
+            ax.set_title(plain("\n".join(lines)), fontsize=7)
+    if extra and 0 not in component.bands:
+        note = f"{caption.note} Small maps: from the most typical to the least."
+        caption = Caption(caption.heading, note.strip())
+    frame_rows(figure, [component], space, caption)
     return figure
 
 
@@ -171,18 +198,26 @@ def _draw_image(ax: Axes, component: Component, space: Space) -> None:
     mesh = ax.pcolormesh(space.times, space.freqs, image, rasterized=True, **colors)
     ax.figure.colorbar(mesh, ax=ax, label="Loading (a.u.)")
     ax.set(xlabel="Time (s)", ylabel="Frequency (Hz)")
-    ax.set_title(plain(title), fontsize=8)
+    ax.set_title(wrapped(title, 2.1, 8), fontsize=8)
 
 
 @styled
-def plot_weights(components: Sequence[Component], weight_label: str, axes: Any, show: bool) -> Figure:
+def plot_weights(components: Sequence[Component], caption: Caption, axes: Any, show: bool) -> Figure:
     """Draw a panel for each component."""
-    width = max(weights_width(component.weights) for component in components) + 0.2
-    n_columns = min(len(components), max(int(9 // width), 1)) if axes is None else len(components)
-    figure, panels = grid(axes, -(-len(components) // n_columns), [width] * n_columns, 2.0)
+    width = max(weights_width(component.dots) for component in components) + 0.2
+    n_columns = min(len(components), max(int(_PAGE_WIDTH // width), 1)) if axes is None else len(components)
+    n_rows = -(-len(components) // n_columns)
+    if axes is None:
+        n_columns = -(-len(components) // n_rows)
+        width = max(width, _NARROWEST / n_columns)
+    figure, panels = grid(axes, n_rows, [width] * n_columns, row_height(components) + 0.5)
     for ax, component in zip(panels.flat, components):
-        draw_weights(ax, component.weights, weight_label, component.test)
-        ax.set_title(plain(component.title))
+        draw_weights(ax, component.dots, _title(component))
     for ax in panels.flat[len(components) :]:
         ax.remove()
+    if axes is None:
+        note = f"{caption.note} {weights_key([component.dots for component in components])}"
+        frame(figure, caption.heading, series_entries(components[0].dots), note.strip())
+    else:
+        _name_series(panels.flat[0], components[0])
     return finish(figure, show)

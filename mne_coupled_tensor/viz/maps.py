@@ -1,17 +1,23 @@
 """A column of the channel mode: a topomap for each sensor type, or bars where there can be none."""
 
+from typing import Any
+
 import mne
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator
 
 from ..utils.checks import listing
 from ..utils.types import Array
-from .style import COLORS, color_scale, plain
+from .records import Space
+from .style import COLORS, color_scale
+from .text import plain, shortened
 
 _ON_THE_HEAD = "eeg", "csd", "mag", "grad"
 _FEWEST_SITES = 4
 _MOST_NAMES = 8
+_HEAD_RADIUS, _SKIRT = 0.095, 1.08  # MNE's, in metres; and how far beyond the outline a map may reach.
 
 
 def _sites(info: mne.Info, rows: Array) -> list[Array]:
@@ -27,15 +33,24 @@ def _rows_by_type(info: mne.Info) -> dict[str, Array]:
     return {str(kind): np.flatnonzero(types == kind) for kind in dict.fromkeys(types)}
 
 
-def map_notes(info: mne.Info) -> str:
+def same_type(info: mne.Info, channel: int) -> Array:
+    """Return the rows of all channels that have this one's type."""
+    return _rows_by_type(info)[info.get_channel_types([channel])[0]]
+
+
+def map_notes(info: mne.Info, is_relative: bool = True) -> str:
     """Say what the topomaps cannot show."""
     names = []
     for kind, rows in _rows_by_type(info).items():
         sites = _sites(info, rows)
         if kind in _ON_THE_HEAD and len(sites) >= _FEWEST_SITES:
             names += [info.ch_names[row] for row in np.setdiff1d(rows, np.concatenate(sites))]
-    notes = ["Each sensor type is scaled to its own maximum."] * (len(_rows_by_type(info)) > 1)
-    return " ".join(notes + [f"Not on the maps, having no position: {listing(names, 8)}"] * bool(names))
+    notes = []
+    if is_relative and len(_rows_by_type(info)) > 1:
+        notes.append("Each sensor type is scaled to its own maximum.")
+    if names:
+        notes.append(f"Not on the maps, having no position: {listing(names, 8)}")
+    return " ".join(notes)
 
 
 def map_width(info: mne.Info) -> float:
@@ -60,11 +75,11 @@ def draw_map(ax: Axes, values: Array, info: mne.Info, colorbar: bool = True, sig
         sites = _sites(info, rows)
         if kind in _ON_THE_HEAD and len(sites) >= _FEWEST_SITES:
             # Signed gradiometers have colours of their own, and so each type needs its bar.
-            _draw_topomap(
+            _draw_relative(
                 panel, relative, info, sites, colorbar and (signed or n == len(by_type) - 1), signed
             )
             if (peak := rows[np.abs(values[rows]).argmax()]) not in np.concatenate(sites):
-                note = plain(f"Peak off the map:\n{info.ch_names[peak]}")
+                note = plain(f"Peak off the map:\n{shortened(info.ch_names[peak], 16)}")
                 color = "k" if signed else "w"
                 panel.text(
                     0.5, 0.5, note, transform=panel.transAxes, color=color, ha="center", va="center", size=7
@@ -73,28 +88,55 @@ def draw_map(ax: Axes, values: Array, info: mne.Info, colorbar: bool = True, sig
             _draw_bars(panel, relative[rows], [info.ch_names[row] for row in rows])
 
 
+def draw_scaled_map(ax: Axes, values: Array, space: Space, channel: int, top: float) -> None:
+    """Draw the values of one channel's type on a scale from ``-top`` to ``top``, and ring that channel."""
+    info, rows = space.info, same_type(space.info, channel)
+    rows, kind = rows[np.isfinite(values[rows])], info.get_channel_types([channel])[0]
+    sites = _sites(info, rows)
+    if kind not in _ON_THE_HEAD or len(sites) < _FEWEST_SITES:
+        _draw_bars(ax, values[rows], [info.ch_names[row] for row in rows])
+        ax.set(xlim=(-top, top), xlabel="")
+        return
+    merged = _merged(values, sites, kind == "grad" and 1 in space.idle_modes)
+    ring = {"marker": "o", "markerfacecolor": "none", "markeredgecolor": "k", "markersize": 5, "linewidth": 0}
+    mask = np.array([channel in site for site in sites])
+    _draw_topomap(ax, merged, info, sites, color_scale(top, True), mask=mask, mask_params=ring)
+
+
+def _merged(values: Array, sites: list[Array], is_planar_field: bool) -> Array:
+    """Give each site one value. Two gradiometers' fields merge by their RMS, and power by its mean."""
+    if is_planar_field:
+        return np.array([np.sqrt(np.mean(values[site] ** 2)) for site in sites])
+    return np.array([values[site].mean() for site in sites])
+
+
 def _draw_topomap(
+    ax: Axes, values: Array, info: mne.Info, sites: list[Array], scale: dict[str, Any], **options: Any
+) -> AxesImage:
+    one_each = mne.pick_info(info, [site[0] for site in sites], verbose="error")
+    if "grad" in one_each.get_channel_types():
+        one_each.set_channel_types(dict.fromkeys(one_each.ch_names, "mag"), on_unit_change="ignore")
+    options |= {"cmap": scale["cmap"], "vlim": (scale["vmin"], scale["vmax"]), "sphere": _sphere(one_each)}
+    with mne.use_log_level("error"):
+        return mne.viz.plot_topomap(values, one_each, contours=0, axes=ax, show=False, **options)[0]
+
+
+def _sphere(info: mne.Info) -> tuple[float, float, float, float]:
+    """Return a head that is wide enough for the lowest sensors, which MNE draws the farthest out."""
+    positions = np.array([channel["loc"][:3] for channel in info["chs"]])
+    distances = np.linalg.norm(positions, axis=1)
+    from_top = np.arccos(positions[:, 2] / distances) / (np.pi / 2)
+    return 0.0, 0.0, 0.0, max(_HEAD_RADIUS, (distances * from_top).max() / _SKIRT)
+
+
+def _draw_relative(
     ax: Axes, values: Array, info: mne.Info, sites: list[Array], colorbar: bool, signed: bool
 ) -> None:
-    one_each = mne.pick_info(info, [site[0] for site in sites], verbose="error")
-    if is_planar := "grad" in one_each.get_channel_types():
-        one_each.set_channel_types(dict.fromkeys(one_each.ch_names, "mag"), on_unit_change="ignore")
-    # A pair of gradiometers measures two directions: its fields merge by their RMS, and power by its mean.
-    if signed and is_planar:
-        means, signed = np.array([np.sqrt(np.mean(values[site] ** 2)) for site in sites]), False
-    else:
-        means = np.array([values[site].mean() for site in sites])
+    is_planar_field = signed and info.get_channel_types([sites[0][0]]) == ["grad"]
+    means, signed = _merged(values, sites, is_planar_field), signed and not is_planar_field
     means *= np.abs(values[np.concatenate(sites)]).max() / (np.abs(means).max() or 1)
-    scale = color_scale(1, signed)
-    with mne.use_log_level("error"):
-        options = {
-            "cmap": scale["cmap"],
-            "vlim": (scale["vmin"], 1),
-            "contours": 0,
-            "axes": ax,
-            "show": False,
-        }
-        image = mne.viz.plot_topomap(means, one_each, **options)[0]
+    image = _draw_topomap(ax, means, info, sites, color_scale(1, signed))
+    ax.set_anchor("N")  # The layout would take the slack above a centred head for room for its title.
     if colorbar:
         ticks = {-1: "−max", 0: "0", 1: "max"} if signed else {0: "0", 1: "max"}
         bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.04, 0.2, 0.05, 0.6)), ticks=list(ticks))
@@ -107,7 +149,7 @@ def _draw_bars(ax: Axes, values: Array, names: list[str]) -> None:
     # The named channels are evenly spaced, and include the largest.
     spacing = max(-(-len(values) // _MOST_NAMES), 1)
     named = range(int(np.abs(values).argmax()) % spacing if len(values) else 0, len(values), spacing)
-    ax.set_yticks(named, [plain(names[row]) for row in named], fontsize=6)
+    ax.set_yticks(named, [plain(shortened(names[row], 12)) for row in named], fontsize=6)
     ax.set_ylim(len(values) - 0.4, -0.6)
     ax.xaxis.set_major_locator(MaxNLocator(2))
     ax.set_xlabel(f"{ax.get_xlabel()} loading (rel.)".strip().capitalize())

@@ -31,18 +31,40 @@ class Versions:
 
 
 @dataclass(frozen=True)
+class Caption:
+    """What stands above a figure, and under it."""
+
+    heading: str = ""
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Dots:
+    """A panel with a dot for each subject in each level."""
+
+    # subject; name, which says what the dot is; level, a category or a number along the x axis; series, the
+    # line that it belongs to, or ""; hue and mark, which count colours and markers; value; and outlier.
+    table: pd.DataFrame
+    x_label: str
+    quantity: str
+    unit: str
+    has_zero: bool = True  # Whether a value is judged by its distance from zero.
+    is_inverted: bool = False
+    slopes: dict[str, float] = field(default_factory=dict)  # Of each series, along a number.
+    statistics: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Component:
     """``columns[mode]`` is (column, row): one column if it is common, else each block's."""
 
     title: str
     columns: list[Array]
     block_names: list[str]
-    # A row for each subject and level: subject, level, hue and weight. Its attrs are by and signed,
-    # and measure if what stands as the weight is a latency or a frequency.
-    weights: pd.DataFrame
+    dots: Dots
     bands: dict[int, Array] = field(default_factory=dict)  # (2, row) limits, by mode.
-    test: pd.Series | None = None
     versions: dict[int, Versions] = field(default_factory=dict)  # Of the common columns, by flexible mode.
+    courses: Versions | None = None  # The unrelated time courses of continuous recordings.
 
 
 @dataclass(frozen=True)
@@ -66,11 +88,12 @@ class Cluster:
 
 
 @dataclass(frozen=True)
-class Difference:
-    """An effect as (channel, frequency, time) values in ``unit``: observed, and as the components have it."""
+class Comparison:
+    """A mean or a difference as (channel, frequency, time) values in ``unit``: observed, and modelled."""
 
     title: str
     observed: Array
     modelled: Array
     unit: str
     peak: tuple[int, ...]  # The channel, frequency and time to show.
+    is_difference: bool

@@ -1,4 +1,4 @@
-"""What all figures share: colours, layout, and text that stays text."""
+"""What all figures share: colours and layout."""
 
 from collections.abc import Callable, Sequence
 from functools import wraps
@@ -8,7 +8,10 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from ..utils.types import Array
 
@@ -17,6 +20,7 @@ R = TypeVar("R")
 
 # Okabe and Ito's palette, which people with any common colour blindness can tell apart.
 COLORS = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"
+MARKERS = "o", "^", "s", "D", "v", "P"
 CMAP, DIVERGING = "viridis", "RdBu_r"
 
 _STYLE: Any = {
@@ -26,6 +30,9 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
+    # Names are escaped for Matplotlib's own parser, and TeX would read more of them as commands.
+    "text.usetex": False,
+    "text.parse_math": True,
 }
 
 
@@ -45,19 +52,30 @@ def styled(draw: Callable[P, R]) -> Callable[P, R]:
     return wrapper
 
 
+def color_of(hue: Any) -> str:
+    """Return the colour that a level's number stands for."""
+    return COLORS[int(hue) % len(COLORS)]
+
+
+def marker_of(mark: Any) -> str:
+    """Return the marker that a level's number stands for."""
+    return MARKERS[int(mark) % len(MARKERS)]
+
+
 def color_scale(top: float, signed: bool) -> dict[str, Any]:
     """Return the colours of an image: from zero, or centred on it."""
     return {"cmap": DIVERGING if signed else CMAP, "vmin": -top if signed else 0, "vmax": top}
 
 
+def add_colorbar(ax: Axes, top: float, label: str, bounds: tuple[float, float, float, float]) -> None:
+    """Put the bar of a scale that is centred on zero beside a panel."""
+    colors = ScalarMappable(Normalize(-top, top), DIVERGING)
+    ax.figure.colorbar(colors, cax=ax.inset_axes(bounds), label=label, ticks=MaxNLocator(4, symmetric=True))
+
+
 def zero_line(ax: Axes) -> None:
     """Mark the zero of a signed axis."""
     ax.axhline(0, color="0.3", linewidth=0.6, zorder=1)
-
-
-def plain(text: object) -> str:
-    """Keep Matplotlib from reading dollar signs as mathematics."""
-    return str(text).replace("$", r"\$")
 
 
 def grid(axes: Any, n_rows: int, widths: Sequence[float], height: float) -> tuple[Figure, Array]:
@@ -79,8 +97,3 @@ def finish(figure: R, show: bool) -> R:
     if show and mpl.get_backend().lower() != "agg":
         plt.show()
     return figure
-
-
-def format_p(p: float) -> str:
-    """Write a p-value as journals do."""
-    return "p < 0.001" if p < 0.001 else f"p = {p:.3f}"

@@ -1,15 +1,14 @@
 """Pages of the subjects' own maps of a component."""
 
 from collections.abc import Sequence
-from textwrap import fill
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from .components import add_notes
-from .maps import draw_map, map_width
+from .maps import draw_map, map_notes, map_width
 from .records import Space, SubjectMaps
-from .style import COLORS, finish, grid, plain, styled
+from .style import color_of, finish, grid, styled
+from .text import frame, plain, shortened, wrapped
 
 _PAGE_WIDTH, _ROWS_PER_PAGE, _SHRUNK = 9.2, 5, 0.75
 _KEY = "Each map is scaled to its own maximum. r: its correlation with the large one."
@@ -39,11 +38,11 @@ def _page(component: SubjectMaps, rows: list[int], space: Space, widths: list[fl
         name, level, hue = own.owners.iloc[row][["name", "level", "hue"]]
         draw_map(ax, own.columns[row], space.info, colorbar=False, signed=signed)
         unsaid = ", ".join(part for part in level.split(", ") if f"({part})" not in name)
-        title = "\n".join(fill(line, 22) for line in (name, unsaid) if line)
-        ax.set_title(plain(title), fontsize=7, color=COLORS[hue % len(COLORS)] if level else "k")
+        title = "\n".join(shortened(line, 40) for line in (name, unsaid) if line)
+        ax.set_title(wrapped(title, widths[0] - 0.1, 7), fontsize=7, color=color_of(hue) if level else "k")
         similarity = f"r = {component.correlations[row]:.2f}"
         ax.text(0.5, -0.05, similarity, transform=ax.transAxes, ha="center", va="top", fontsize=7)
     for ax in *axes[1:, 0], *panels[len(rows) :]:
         ax.remove()
-    add_notes(figure, space, fill(_KEY, int(17 * figure.get_figwidth())))
+    frame(figure, "", {}, f"{_KEY} {map_notes(space.info)}".strip())
     return figure

@@ -185,6 +185,6 @@ def test_waveform_figures_have_a_diverging_map_and_no_spectrum(erp_study):
     assert "peak_freq" not in model.summary()
     head, course, weights = model.plot_components(0).axes
     assert (head.images[0].get_cmap().name, head.images[0].get_clim()) == ("RdBu_r", (-1, 1))
-    assert (course.get_xlabel(), weights.get_ylabel()) == ("Time (s)", "Weight (µV)")
+    assert (course.get_xlabel(), weights.get_ylabel()) == ("Time (s)", "Amplitude (µV)")
     assert "Frequency (Hz)" not in [ax.get_xlabel() for ax in model.plot_properties(0)[0].axes]
     np.testing.assert_array_equal(model.to_evoked(0).data, model.reconstruct(0)[:, 0])

@@ -11,6 +11,7 @@ from statsmodels.regression.linear_model import OLS
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.stats.effect.permutation import permutation_test
+from mne_coupled_tensor.viz.dots import named_dots
 from tests import public_data
 from tests.helpers import NAMES, make_raw, noise
 
@@ -257,7 +258,7 @@ def test_the_figure_and_the_summary_claim_no_more_than_the_test():
     figure = found.plot()
     assert "not where or when" in " ".join(figure.get_supxlabel().split())
     assert [ax.get_title().split()[0] for ax in figure.axes[1:3]] == ["Observed", "Modelled"]
-    assert sum(len(points.get_offsets()) for points in figure.axes[5].collections[:1]) == 24
+    assert len(named_dots(figure)) == 24 * sum(ax.get_ylabel() == "Score (a.u.)" for ax in figure.axes) > 0
     assert "<$a$>" not in found._repr_html_()
     assert "finds no effect" in find(waves(metadata), "condition").summary()
 

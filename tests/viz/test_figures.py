@@ -20,7 +20,8 @@ def assert_nothing_overlaps(figure):
     figure.canvas.draw()
     boxes = [ax.get_tightbbox().padded(-1) for ax in figure.axes]
     assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
-    assert all(figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max) for box in boxes)
+    for box in boxes + [own.get_window_extent() for own in figure.texts + figure.legends]:
+        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), box
 
 
 def quick_model(recordings, rank=2, **options):
@@ -39,8 +40,10 @@ def test_a_row_shows_the_components_own_numbers_with_units(erp_model):
     points = np.concatenate(
         [dots.get_offsets()[:, 1] for dots in weights.collections if len(dots.get_offsets()) > 1]
     )
-    np.testing.assert_allclose(np.sort(points), np.sort(1e12 * erp_model.weights_[:, 2]))
-    for label in "Frequency (Hz)", "Time (s)", "Weight (µV²/Hz)", "control", "patient":
+    np.testing.assert_allclose(
+        np.sort(points), np.sort([1e12 * erp_model.reconstruct(n, 2).max() for n in range(16)])
+    )
+    for label in "Frequency (Hz)", "Time (s)", "Amplitude (µV²/Hz)", "control", "patient":
         assert label in texts(figure)
 
 
@@ -52,10 +55,10 @@ def test_nothing_overlaps_at_3_components(erp_model):
     assert f"t({test['df'][0]:.3g}) = {test['t'][0]:.2f}" in texts(figures[1])
 
 
-def test_nothing_overlaps_at_36_components(erp_tensors):
-    model = mct.CoupledNCPD(36, n_init=1, tol=1e-3, rng=0).fit(erp_tensors)
+def test_many_components_get_pages_on_which_nothing_overlaps(erp_tensors):
+    model = mct.CoupledNCPD(14, n_init=1, tol=1e-3, rng=0).fit(erp_tensors)
     pages = model.plot_components()
-    assert [len(page.axes) for page in pages] == [48] * 3
+    assert [len(page.axes) for page in pages] == [48, 8]
     for figure in pages[-1], model.plot_weights():
         assert_nothing_overlaps(figure)
 

@@ -9,10 +9,13 @@ import pandas as pd
 
 from ...model.estimator import CoupledNCPD, fitted_of
 from ...model.fitted import Fitted
+from ...model.points import Layout
+from ...model.tables import peak_table
+from ...model.tested import describe_test
 from ...model.views import space_of
 from ...utils.html import notebook_view
 from ...utils.types import Array
-from ...viz.records import Component, Difference
+from ...viz.records import Caption, Comparison, Component, Dots
 from .components import Scored, modelled_effect
 from .design import Design, joined
 from .permutation import Outcome
@@ -59,7 +62,7 @@ class Effect:
     n_permutations: int
     _design: Design
     _is_exhaustive: bool
-    _differences: list[Difference]
+    _differences: list[Comparison]
 
     @property
     def caveats(self) -> list[str]:
@@ -140,30 +143,35 @@ class Effect:
             row = table.loc[family.component]
             title = f"Component {family.component}\n{row['share']:.0%} of the effect"
             columns = [fitted.columns(family, mode) for mode in range(fitted.order)]
-            components.append(Component(title, columns, [], self._points(family.component), test=row))
-        return plot_effect(
-            self._differences, components, space_of(fitted), self._headline("\n"), self._meaning(), show
+            components.append(Component(title, columns, [], self._dots(family.component)))
+        caption = Caption(self._headline("\n"), f"{self._meaning()} {self._explanation()}")
+        return plot_effect(self._differences, components, space_of(fitted), caption, show)
+
+    def _explanation(self) -> str:
+        own = "own difference" if self._design.within else "deviation from the mean of all"
+        return (
+            "Above: the effect in the data, and what the components reproduce of it, at the largest "
+            "component's peak. Below: each component is one pattern, the product of its map and curves. A "
+            f"score says how much of that pattern is in a subject's {own}."
         )
 
-    def _points(self, component: int) -> pd.DataFrame:
+    def _dots(self, component: int) -> Dots:
         """Place each subject's score: by contrast and group, or along the tested number."""
-        design = self._design
-        points = pd.DataFrame(product(design.subjects, design.contrasts), columns=["subject", "level"])
-        points = points.assign(weight=self.scores[component].to_numpy(), hue=0)
-        order = design.contrasts
-        if design.between is not None:
-            groups = points["subject"].map(design.groups)
-            if design.between.is_number:
-                points["hue"], points["level"] = pd.factorize(points["level"])[0], groups.astype(float)
-            else:
-                points["hue"] = pd.Categorical(groups, design.between.levels).codes
-                shown = dict(zip(order, order if len(order) > 1 else [""]))
-                points["level"] = [f"{a}\n{shown[b]}".strip() for a, b in zip(groups, points["level"])]
-                order = [f"{a}\n{b}".strip() for a, b in product(design.between.levels, shown.values())]
-        if points["level"].dtype.kind != "f":
-            points["level"] = pd.Categorical(points["level"], order)
-        points.attrs = {"by": "" if design.between is None else design.between.name, "signed": True}
-        return points
+        design, between = self._design, self._design.between
+        rows = pd.DataFrame(product(design.subjects, design.contrasts), columns=["subject", "contrast"])
+        variables = pd.DataFrame(index=rows.index)
+        if between is not None:
+            groups = rows["subject"].map(design.groups)
+            variables[between.name] = groups.astype(
+                float if between.is_number else pd.CategoricalDtype(between.levels)
+            )
+        if between is None or len(design.contrasts) > 1:
+            variables[""] = pd.Categorical(rows["contrast"], design.contrasts)
+        layout = Layout.of(rows["subject"], variables, list(variables))
+        table = layout.means(pd.Series(self.scores[component].to_numpy())).assign(outlier=False)
+        slopes, correlations = layout.trends(table)
+        statistics = correlations + describe_test(self.table.loc[component])
+        return Dots(table, layout.x_label, "Score", "a.u.", slopes=slopes, statistics=statistics)
 
 
 def make_effect(design: Design, reduced: Reduced, scored: Scored, outcome: Outcome) -> Effect:
@@ -183,8 +191,7 @@ def make_effect(design: Design, reduced: Reduced, scored: Scored, outcome: Outco
         {name: fitted.labels.to_mne(values, name, count) for name, values in zip(names, part)}
         for part in zip(*effects)
     )
-    leading = fitted.pick(table.index[0])[0]
-    peak = tuple(int(np.nanargmax(np.abs(fitted.profile(leading, mode)))) for mode in range(fitted.order))
+    peak = fitted.peak_rows(fitted.pick(table.index[0])[0])
     unit, factor = _unit(fitted, peak[0], reduced.scale)
     if design.between is not None and design.between.is_number:
         unit = f"{unit} per unit"
@@ -200,14 +207,14 @@ def make_effect(design: Design, reduced: Reduced, scored: Scored, outcome: Outco
         _design=design,
         _is_exhaustive=outcome.is_exhaustive,
         _differences=[
-            Difference(name, a * factor, b * factor, unit, peak) for name, (a, b) in zip(names, effects)
+            Comparison(name, a * factor, b * factor, unit, peak, True) for name, (a, b) in zip(names, effects)
         ],
     )
 
 
 def _table(fitted: Fitted, design: Design, outcome: Outcome, means: Array, names: list[str]) -> pd.DataFrame:
     """Describe the components, given their (contrast, component) mean scores."""
-    table = fitted.summary(fitted.common).filter(like="peak_")
+    table = peak_table(fitted, fitted.common)
     table.insert(0, "share", outcome.shares)
     if len(names) == 1:
         table["t"] = np.sign(means[0]) * np.sqrt(outcome.f)

@@ -1,0 +1,116 @@
+"""The data beside the model and the residual."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from ..utils.types import Array
+from .maps import draw_scaled_map, map_notes, same_type
+from .panels import curve_axis, draw_channels, draw_image, shade_edges
+from .records import Caption, Comparison, Space
+from .style import COLORS, add_colorbar, finish, grid, styled, zero_line
+from .text import frame, plain, text_height, wrapped
+
+_PARTS = {"Data": "k", "Model": COLORS[1], "Residual": COLORS[5]}
+_WIDTHS = [1.3, 1.3, 1.3, 0.95, 0.95, 0.95, 1.7]
+_AXES, _ROW = 2.3, 1.3  # Inches: of the labels and the colour bar beside the panels, and of a row.
+
+
+@styled
+def plot_data(rows: Sequence[Comparison], space: Space, caption: Caption, show: bool) -> Figure:
+    """Draw a row for each mean or difference: three overviews, three maps, and the curves at the place."""
+    titles = [wrapped(row.title, _ROW - 0.1, 8.5) for row in rows]
+    figure, axes = grid(None, len(rows), _WIDTHS, _ROW)
+    margin = max(text_height(title, 8.5) for title in titles)
+    figure.set_size_inches(sum(_WIDTHS) + _AXES + margin - 0.4, len(rows) * _ROW + 0.7)
+    for is_difference in {row.is_difference for row in rows}:
+        chosen = [n for n, row in enumerate(rows) if row.is_difference == is_difference]
+        _draw_on_one_scale(axes[chosen], [rows[n] for n in chosen], space)
+    for panels, title in zip(axes, titles):
+        place = {"xycoords": (panels[0].yaxis.label, "axes fraction"), "textcoords": "offset points"}
+        style = {"rotation": 90, "ha": "right", "va": "center", "ma": "center", "fontsize": 8.5}
+        panels[0].annotate(title, (0, 0.5), (-6, 0), **place, **style)
+    for ax in axes[:-1, [0, 1, 2, 6]].flat:
+        ax.set_xlabel("")
+        ax.tick_params(labelbottom=False)
+    _add_titles(axes[0], rows[0], space)
+    entries: dict[str, Artist] = {name: Line2D([], [], color=color) for name, color in _PARTS.items()}
+    frame(figure, caption.heading, entries, f"{caption.note} {_key(rows[0], space)}".strip())
+    return finish(figure, show)
+
+
+def _is_image(space: Space) -> bool:
+    return not (space.idle_modes or space.continuous) and len(space.freqs) > 1 and len(space.times) > 1
+
+
+def _parts(row: Comparison) -> Array:
+    return np.array([row.observed, row.modelled, row.observed - row.modelled])
+
+
+def _draw_on_one_scale(axes: Array, rows: Sequence[Comparison], space: Space) -> None:
+    (channel, freq, time), unit = rows[0].peak, plain(rows[0].unit)
+    parts, channels = np.array([_parts(row) for row in rows]), same_type(space.info, channel)
+    colored = [parts[:, :, channels, freq, time], *([parts[:, :, channel]] if _is_image(space) else [])]
+    top = max(np.nanmax(np.abs(values), initial=0) for values in colored) or 1.0
+    for panels, own in zip(axes, parts):
+        for overview, head, values in zip(panels[:3], panels[3:6], own):
+            if _is_image(space):
+                draw_image(overview, values[channel], space, top, (freq, time))
+            else:
+                draw_channels(overview, values, (channel, freq, time), space)
+                overview.set_ylabel(unit)
+            draw_scaled_map(head, values[:, freq, time], space, channel, top)
+        for ax in panels[1:3]:
+            ax.set_ylabel("")
+            ax.tick_params(labelleft=False)
+        add_colorbar(panels[5], top, unit, (1.06, 0, 0.07, 1))
+        _draw_curves(panels[6], own[:, channel], (freq, time), space)
+        panels[6].set_ylabel(unit)
+    for group in axes[:, :3].ravel(), axes[:, 6]:
+        limits = np.array([ax.get_ylim() for ax in group])
+        for ax in group:
+            ax.set_ylim(limits.min(), limits.max())
+
+
+def _draw_curves(ax: Axes, parts: Array, place: tuple[int, int], space: Space) -> None:
+    """Draw the three (frequency, time) parts through the place."""
+    mode, x, label = curve_axis(space)
+    for values, color in zip(parts, _PARTS.values()):
+        curve = values[place[0]] if mode == 2 else values[:, place[1]]
+        ax.plot(x, curve, color=color, linewidth=1.1, marker="o" if len(x) == 1 else "")
+    zero_line(ax)
+    ax.axvline(x[place[mode - 1]], color="0.3", linewidth=0.6, linestyle=":")
+    if _is_image(space):
+        shade_edges(ax, space, place[0])
+    ax.set_xlabel(label)
+    ax.margins(x=0)
+    ax.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_locator(MaxNLocator(4))
+
+
+def _add_titles(axes: Array, row: Comparison, space: Space) -> None:
+    channel, freq, time = row.peak
+    name, hertz = space.info.ch_names[channel], f"{space.freqs[freq]:.3g} Hz"
+    places = [] if 1 in space.idle_modes else [hertz]
+    if not space.continuous and 2 not in space.idle_modes:
+        places.append(f"{space.times[time]:.3g} s")
+    for overview, head, part in zip(axes[:3], axes[3:6], _PARTS):
+        where = f"at {name}" if _is_image(space) else "each channel"
+        overview.set_title(wrapped(f"{part}\n{where}", _WIDTHS[0], 8), fontsize=8)
+        head.set_title(f"{part}\n{', '.join(places)}", fontsize=8)
+    where = f"At {name}, {hertz}" if _is_image(space) else f"At {name}"
+    axes[6].set_title(wrapped(where, _WIDTHS[6], 8), fontsize=8)
+
+
+def _key(row: Comparison, space: Space) -> str:
+    notes = [f"{'Crosses, rings' if _is_image(space) else 'Rings'} and dotted lines mark the place."]
+    if _is_image(space) and space.edges is not None:
+        notes.append("Grey: times that the epoch's edges affect.")
+    if len(space.info.get_channel_types(unique=True)) > 1:
+        notes.append(f"Only {space.info.get_channel_types([row.peak[0]])[0]} channels are shown.")
+    return " ".join([*notes, map_notes(space.info, is_relative=False)])
