@@ -61,7 +61,7 @@ def evaluate(table: pd.DataFrame, query: str) -> Any:
             raise ValueError(f"a query cannot use {ast.unparse(node)}; add a column instead")
     # pandas gets what was checked, without a backtick that it might read differently.
     checked = ast.unparse(tree).replace("`", r"\x60")
-    names = {"index": table.index.to_series(), **by_spelling, **quoted}
+    names = dict.fromkeys(("index", "ilevel_0"), table.index.to_series()) | by_spelling | quoted
     return pd.eval(checked, engine="python", resolvers=[names], local_dict={}, global_dict={})
 
 

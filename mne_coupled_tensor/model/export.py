@@ -36,7 +36,7 @@ def export(fitted: Fitted, fname: FilePath, overwrite: bool) -> list[Path]:
         raise ValueError(
             f"Cannot export to {path}. Pass a folder, or a name that ends in .csv, .tsv or .mat."
         )
-    writers = {
+    writers: dict[Path, Callable[[Path], None]] = {
         path / "weights_wide.csv": single[".csv"],
         path / "codebook.tsv": lambda draft: write_tsv(content.wide[1], draft),
         **{path / f"{name}.tsv": partial(content.write_long, mode) for mode, name in content.modes.items()},

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
+from ..io.files import OUT_OF_SPACE
 from ..utils.parallel import map_jobs
 
 T = TypeVar("T")
@@ -15,6 +16,8 @@ def _attempt(function: Callable[[T], R], item: T) -> R | Exception:
     try:
         return function(item)
     except Exception as error:
+        if isinstance(error, OSError) and error.errno in OUT_OF_SPACE:  # The others would fare no better.
+            raise
         return error
 
 

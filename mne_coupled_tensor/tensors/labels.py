@@ -285,7 +285,9 @@ def _read_measure(file: h5py.Group) -> Measure:
 
 
 def _read_info(file: h5py.Group) -> mne.Info:
-    info = mne.Info.from_json_dict(read_json(file, "info")).copy()  # A copy checks that it is consistent.
+    info = mne.Info.from_json_dict(read_json(file, "info"))
+    channels = [(channel["ch_name"], np.shape(channel["loc"])) for channel in info["chs"]]
+    require(channels == [(name, (12,)) for name in info.ch_names], "the channels and their names disagree")
     require(info.get_channel_types() and 0 < info["sfreq"] < np.inf, "info lacks channels or their rate")
     return info
 

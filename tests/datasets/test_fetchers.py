@@ -17,7 +17,7 @@ def serve(monkeypatch):
 
     def start(folder):
         server = ThreadingHTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=folder))
-        threading.Thread(target=server.serve_forever, daemon=True).start()
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         for name in "ODDBALL_URL", "EEGMAT_URL":
             monkeypatch.setattr(public, name, f"http://127.0.0.1:{server.server_port}/")
         monkeypatch.delenv("MNE_COUPLED_TENSOR_DATA", raising=False)
@@ -58,6 +58,19 @@ def test_a_corrupt_download_is_refused(physionet, tmp_path):
     with pytest.raises(ValueError, match="SHA256"):
         fetch_eegmat(subjects=[1], path=tmp_path)
     assert not (tmp_path / "eegmat" / "Subject01_2.edf").exists()
+
+
+@pytest.mark.parametrize("content", [b"<html>Log in \xff</html>", b"", b"0" * 64 + b" subject-info.csv"])
+def test_a_bad_list_of_checksums_does_not_stick(content, physionet, tmp_path):
+    good, kept = (physionet / "SHA256SUMS.txt").read_bytes(), tmp_path / "eegmat" / "SHA256SUMS.txt"
+    (physionet / kept.name).write_bytes(content)
+    with pytest.raises((OSError, ValueError), match="SHA256"):
+        fetch_eegmat(subjects=[], path=tmp_path)
+    assert not kept.exists()
+    kept.write_bytes(content)
+    (physionet / kept.name).write_bytes(good)
+    fetch_eegmat(subjects=[], path=tmp_path)
+    assert kept.read_bytes() == good
 
 
 def test_absent_data_names_the_remedy(physionet, tmp_path):
