@@ -128,7 +128,8 @@ def _draw_levels(ax: Axes, dots: Dots) -> tuple[pd.DataFrame, list[float]]:
     for name, own in table.groupby("series", observed=True):
         cells = own.groupby("centre")["value"].agg(["mean", "sem", "count"])
         half = (stats.t.ppf(0.975, cells["count"] - 1) * cells["sem"]).fillna(0)
-        style = _MEANS | {"color": color_of(own["hue"].iloc[0]), "marker": marker_of(own["mark"].iloc[0])}
+        style: dict[str, Any] = dict(_MEANS)
+        style |= {"color": color_of(own["hue"].iloc[0]), "marker": marker_of(own["mark"].iloc[0])}
         if not name:  # Without a line to carry, a lone dot needs no mean.
             style |= {"color": "k", "marker": "o", "linestyle": ""}
             cells, half = cells[cells["count"] > 1], half[cells["count"] > 1]
