@@ -5,12 +5,17 @@ from pathlib import Path
 from typing import Any, Self
 
 import mne
+import pandas as pd
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from ..decomposition.coupling import Ties
 from ..decomposition.decompose import decompose
-from ..utils.checks import listing
+from ..recordings.request import ConditionsLike, Entities, as_entities
+from ..recordings.study import Recordings, Table
+from ..tensors.channels import Montage
+from ..tensors.replay import options_like, request_like
+from ..utils.checks import check_option, listing
 from ..utils.html import notebook_view
 from ..utils.log import logger, warn
 from ..utils.parallel import managed_threads
@@ -21,6 +26,7 @@ from .inputs import Study
 from .options import as_settings, as_ties
 from .storage import load_model, write_model
 from .transformer import Output, Transformer
+from .trials import check_has_trials, transform_trials
 
 
 class CoupledNCPD(Transformer, Output, BaseEstimator):
@@ -189,6 +195,66 @@ class CoupledNCPD(Transformer, Output, BaseEstimator):
                 f"Components {listing(inverted)} are upside down in some blocks, whose lags may be half a "
                 "cycle off. For latencies of fast waves, use output='amplitude'; or lower max_shift."
             )
+
+    def transform_trials(
+        self,
+        recordings: Recordings,
+        *,
+        conditions: ConditionsLike = None,
+        epoch: tuple[float, float] | None = None,
+        reject: dict[str, float] | None = None,
+        task: str | Sequence[str] | None = None,
+        entities: Entities | None = None,
+        bads: str | None = None,
+        montage: Montage = None,
+        metadata: Table | None = None,
+        pool: str = "subject",
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> pd.DataFrame:
+        """Give each single trial its weight on each common component.
+
+        The recordings are transformed as the model's were, one subject at a time. Each trial is fitted with
+        its subject's columns, by least squares that heeds that subject's noise. See :ref:`trials`.
+
+        Parameters
+        ----------
+        recordings : dict | sequence | path-like
+            Training subjects or new ones, as for `compute_tensors`: Epochs, or Raw to cut. A model of TFR
+            objects takes EpochsTFR.
+        conditions, epoch, reject, task, entities, bads
+            As in `compute_tensors`. ``None`` is what the model's tensors were computed with. To undo that,
+            pass ``conditions={"all": None}``, ``reject={}`` or ``entities={}``.
+        montage : mne.channels.DigMontage | str | None
+            The positions by which bad channels are interpolated, as in `compute_tensors`.
+        metadata : pandas.DataFrame | path-like | None
+            The participants table. With ``None``, subjects whom the model knows by id get its columns.
+        pool : "subject" | "block"
+            The trials that share a baseline and a filter, and whose weights average to what `transform`
+            gives their blocks. ``"subject"`` is all of a session's conditions, so that these can be decoded.
+            With ``"block"``, each condition averages to its own block's weight, noise included.
+        n_jobs : int | None
+            How many subjects to work on at once, through joblib. ``None`` is the model's.
+        verbose : bool | str | int | None
+            MNE's log level for this call.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each trial and component: ``subject``, ``condition``, ``trial``, ``component`` and
+            ``weight``; then the trial's metadata, the block's, and its ``event``. ``trial`` is
+            ``Epochs.selection``, which rejections do not change. Raw adds the ``onset``, and several runs
+            the ``run``. A name that is taken gets the suffix ``_metadata``, ``_table`` or ``_file``. Noise
+            can take a weight below zero in any model.
+        """
+        labels = self._fitted.labels
+        check_has_trials(labels)
+        check_option("pool", pool, ("subject", "block"))
+        entities = None if entities is None and task is None else as_entities(entities, task)
+        request = request_like(labels, recordings, conditions, epoch, reject, entities)
+        options, n_jobs = options_like(labels, bads, montage), self.n_jobs if n_jobs is None else n_jobs
+        with mne.use_log_level(self.verbose if verbose is None else verbose):
+            return transform_trials(self._fitted, recordings, metadata, request, options, pool, n_jobs)
 
     def save(self, fname: FilePath, *, overwrite: bool = False) -> None:
         """Write the model to an HDF5 file.

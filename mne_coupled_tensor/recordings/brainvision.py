@@ -67,7 +67,7 @@ def from_brainvision(raw: mne.io.BaseRaw, request: Request) -> Recording:
     nave = re.search(r"^AveragedSegments=([1-9]\d*)", _text_beside(raw, ".vhdr"), re.MULTILINE)
     if nave and len(starts) == 1:
         return mne.EvokedArray(signals[0], raw.info, -zeros[0] / sfreq, events[0], int(nave[1]))
-    return as_epochs(signals, raw.info, -zeros[0] / sfreq, events)
+    return as_epochs(signals, raw.info, -zeros[0] / sfreq, events, good)
 
 
 def _locking_event(names: list[str]) -> str:

@@ -37,4 +37,4 @@ def from_egi(raw: mne.io.BaseRaw) -> Content:
         raise ValueError(f"{path} has no good segment, or was cropped. Pass a whole file with good segments.")
     before, after = (zeros - starts).min(), (stops - zeros).min()
     signals = np.array([raw.get_data(start=zeros[n] - before, stop=zeros[n] + after) for n in good])
-    return as_epochs(signals, raw.info, -before / sfreq, [segments[n][0] for n in good])
+    return as_epochs(signals, raw.info, -before / sfreq, [segments[n][0] for n in good], good)

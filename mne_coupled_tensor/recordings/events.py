@@ -168,9 +168,11 @@ def numbered(names: Collection[str]) -> dict[str, int]:
     return event_id
 
 
-def as_epochs(signals: Array, info: mne.Info, tmin: float, names: Sequence[str]) -> mne.EpochsArray:
+def as_epochs(
+    signals: Array, info: mne.Info, tmin: float, names: Sequence[str], selection: Sequence[int] | None = None
+) -> mne.EpochsArray:
     """Make Epochs of (trial, channel, sample) signals, with the name of each trial's event."""
     event_id = numbered(names)
     codes = [event_id[name] for name in names]
     events = np.c_[np.arange(len(codes)) * signals.shape[2], np.zeros(len(codes), int), codes]
-    return mne.EpochsArray(signals, info, events, tmin, event_id, proj=False)
+    return mne.EpochsArray(signals, info, events, tmin, event_id, proj=False, selection=selection)

@@ -33,6 +33,8 @@ class Request:
     output: str = "power"
     picks: Picks = None
     exclude: Sequence[str] = ()
+    accepts_cut: bool = False  # Whether ``epoch`` is only for those recordings that are continuous.
+    lists_trials: bool = False  # Whether to note where each trial comes from.
 
     def __post_init__(self) -> None:
         check_option("epochs_are", self.epochs_are, ("trials", "subjects"))

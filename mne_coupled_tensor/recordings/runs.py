@@ -24,7 +24,10 @@ def at_lowest_rate(runs: Sequence[Content]) -> list[Content]:
     filled: list[Recording] = [run for run in runs if count_trials(run)]
     traits = [Traits.of(run, pick(run.info, None)) for run in filled]
     check_pooling([(f"run {number}", own) for number, own in enumerate(traits, 1)])
-    return _resampled(filled) if filled else [runs[0]]
+    if not filled:
+        return [runs[0]]
+    resampled = iter(_resampled(filled))  # Empty runs keep their places, by which the others are numbered.
+    return [next(resampled) if count_trials(run) else run for run in runs]
 
 
 def _resampled(runs: Sequence[Recording]) -> list[Recording]:

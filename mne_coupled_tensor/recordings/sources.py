@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 import mne
 import numpy as np
+from mne.time_frequency import RawTFR
 
 from ..io.participants import POOLED
 from ..utils.checks import listing
@@ -21,6 +22,7 @@ from . import averages
 from .events import annotated_events, as_number, trigger_of
 from .files import File, absolute
 from .kinds import Average, Content, Recording, block_name, count_trials, is_continuous
+from .origins import Origins
 from .readers import heeding_mne, read_recording
 from .request import Conditions, Request, Selector, Term
 from .runs import at_lowest_rate, joined
@@ -41,6 +43,7 @@ class Opened:
     events: Counter[str] = field(default_factory=Counter)  # Those on offer.
     selected: dict[str, set[str]] = field(default_factory=dict)  # The events that each term found.
     is_continuous: bool = False
+    origins: dict[str, Origins] = field(default_factory=dict)  # Of each condition's trials, on request.
 
 
 @dataclass(frozen=True)
@@ -78,15 +81,15 @@ class Source:
     def open(self, request: Request) -> Opened:
         """Load the runs, and select each condition's data."""
         runs = self.load(request)
-        if request.epoch is not None and not isinstance(runs[0], mne.io.BaseRaw):
+        if request.epoch is not None and not (request.accepts_cut or isinstance(runs[0], mne.io.BaseRaw)):
             raise ValueError("The option epoch needs a continuous recording, but this is cut. Leave it out.")
         with heeding_mne():
             if isinstance(runs[0], list | Average):
                 opened = self._from_averages(runs, request)
-            elif is_continuous(runs[0]) and request.epoch is None:
+            elif is_continuous(runs[0]) and (request.epoch is None or isinstance(runs[0], RawTFR)):
                 opened = self._from_continuous(runs, request)
             else:
-                opened = self._from_trials([Trials(run, request) for run in runs])
+                opened = self._from_trials([Trials(run, request) for run in runs], request)
         opened.recordings = {name: own for name, own in opened.recordings.items() if count_trials(own)}
         return opened
 
@@ -124,7 +127,7 @@ class Source:
                 )
         return opened
 
-    def _from_trials(self, runs: list[Trials]) -> Opened:
+    def _from_trials(self, runs: list[Trials], request: Request) -> Opened:
         opened = Opened(events=sum((run.counts() for run in runs), Counter()))
         wanted = self._wanted(lambda terms: any(run.find(term)[1] for run in runs for term in terms or ()))
         places: dict[str, list[Array]] = {}
@@ -134,13 +137,25 @@ class Source:
                 self._note_naming(name, opened)
             else:
                 places[name] = [_find(run, selector, opened.selected) for run in runs]
-            parts = [run.take(own) for run, own in zip(runs, places[name]) if len(own)]
-            if parts := [part for part in parts if part is not None]:
-                opened.recordings[name] = joined(parts)
+            taken = (run.take(own) if len(own) else None for run, own in zip(runs, places[name]))
+            if parts := {n: part for n, part in enumerate(taken) if part is not None}:
+                opened.recordings[name] = joined(list(parts.values()))
+            if parts and request.lists_trials:
+                origins = [runs[n].origins(part, selector) for n, part in parts.items()]
+                if len(runs) > 1:
+                    origins = [own.in_run(self._run_number(n)) for own, n in zip(origins, parts)]
+                opened.origins[name] = Origins.joined(origins)
         for first, second in combinations(opened.recordings, 2):
             if any(np.isin(a, b).any() for a, b in zip(places[first], places[second])):
                 _warn_of_sharing(first, second)
         return opened
+
+    def _run_number(self, position: int) -> int:
+        """Return a run's number in the files' names if those tell the runs apart, or else count from 1."""
+        named = [File(path).entities.get("run", "") for path in self.files]
+        if all(map(str.isdecimal, named)) and len(set(map(int, named))) == len(self.runs):
+            return int(named[position])
+        return position + 1
 
     def _from_averages(self, runs: list[Content], request: Request) -> Opened:
         if request.reject:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import mne
 import numpy as np
+import pandas as pd
 
 from ..utils.checks import listing
 from ..utils.log import warn
@@ -14,7 +15,8 @@ from .breaks import good_spans, is_break, is_join
 from .eeglab import trials_of
 from .events import Events, annotated_events, numbers_in, trigger_of, triggered_events
 from .kinds import SingleTrials
-from .request import Request, Term
+from .origins import Origins
+from .request import Request, Selector, Term
 
 _BOOKKEEPING = re.compile(r"SyncStatus/|Time 0/|Comment/|untyped/|Recording (starts|ends)")
 
@@ -43,20 +45,28 @@ class Trials:
 
     def find(self, term: Term) -> tuple[Array, set[str]]:
         """Return the places of the events that a term selects, and their names."""
+        events, found = self._matching(term)
+        return events.places[found], set(events.names[found])
+
+    def _matching(self, term: Term) -> tuple[Events, Array]:
         for events in self.events:
             if (found := events.matching(term)).any():
-                return events.places[found], set(events.names[found])
-        return np.empty(0, int), set()
+                break
+        return events, found
+
+    def _likely_trials(self) -> tuple[Events, Array]:
+        annotated, triggered = self.events
+        # A few notes beside many triggers are not the experiment.
+        events = annotated if 2 * len(annotated.places) >= len(triggered.places) else triggered
+        kept = np.array([not _BOOKKEEPING.match(name) for name in events.names], bool)
+        return events, kept if kept.any() else ~kept
 
     def find_all(self) -> Array:
         """Return the places of all events that could be trials."""
         if not self.is_raw:
             return np.arange(len(self.recording.events))
-        annotated, triggered = self.events
-        # A few notes beside many triggers are not the experiment.
-        events = annotated if 2 * len(annotated.places) >= len(triggered.places) else triggered
-        kept = np.array([not _BOOKKEEPING.match(name) for name in events.names], bool)
-        places, names = (own[kept] if kept.any() else own for own in (events.places, events.names))
+        events, kept = self._likely_trials()
+        places, names = events.places[kept], events.names[kept]
         order, length = np.argsort(places), np.ptp(self._offsets())
         gaps, differ = np.diff(places[order]), names[order][1:] != names[order][:-1]
         if ((gaps > 0) & (gaps < length) & differ).any():
@@ -76,6 +86,19 @@ class Trials:
         if 2 * (0 if trials is None else len(trials.events)) < len(places):
             warn("More than half of a condition's trials are lost to breaks, artifact flags or reject.")
         return trials
+
+    def origins(self, taken: SingleTrials, selector: Selector) -> Origins:
+        """Tell which of the run's trials `take` returned, given the selector that found their places."""
+        if not self.is_raw:
+            names = {code: str(name) for name, code in reversed(taken.event_id.items())}
+            facts = {"trial": taken.selection, "event": list(map(names.get, taken.events[:, 2]))}
+            return Origins.of(pd.DataFrame(facts), taken.metadata)
+        found = [self._likely_trials()] if selector is None else map(self._matching, selector)
+        origins = Origins.joined([_origins_of(events, rows) for events, rows in found if rows.any()])
+        places, firsts = np.unique(origins.facts["onset"], return_index=True)
+        rows = firsts[np.searchsorted(places, taken.events[:, 0] - self.recording.first_samp)]
+        facts = origins.facts.assign(onset=origins.facts["onset"] / self.recording.info["sfreq"])
+        return Origins.of(facts.iloc[rows], origins.metadata.iloc[rows])
 
     def _at(self, places: Array) -> SingleTrials:
         recording = self.recording
@@ -136,6 +159,13 @@ class Trials:
                 elif is_break(name) and onset < epochs.tmax - margin and onset + duration > start:
                     warn(f"Using epochs that overlap {str(name)!r} spans. Drop them if they are bad.")
         return spans
+
+
+def _origins_of(events: Events, rows: Array) -> Origins:
+    """Count events in the order of time, as ``Epochs.selection`` would. The onsets are still samples."""
+    numbers = np.argsort(np.argsort(events.places, kind="stable"))
+    facts = pd.DataFrame({"trial": numbers, "event": events.names, "onset": events.places})
+    return Origins.of(facts[rows], None if events.metadata is None else events.metadata[rows])
 
 
 def _events_of_epochs(epochs: SingleTrials, request: Request) -> Events:

@@ -30,6 +30,19 @@ def rescale(values: Array, in_baseline: Array, mode: str) -> Array:
     return np.asarray(np.log10(np.where(ratio == 0, 1, ratio)))
 
 
+def slope(values: Array, in_baseline: Array, mode: str | None) -> Array:
+    """Return how much `rescale` makes of a small change in these values, if the baseline stays."""
+    if mode in (None, "mean"):
+        return np.ones((1, 1, 1))
+    if mode == "logratio":
+        reference = values * np.log(10)
+    elif mode == "zscore":
+        reference = np.nanstd(values[..., in_baseline], -1, keepdims=True)
+    else:
+        reference = np.nanmean(values[..., in_baseline], -1, keepdims=True)
+    return np.asarray(1 / np.where(reference > 0, reference, np.inf))
+
+
 def _divide(values: Array, reference: Array) -> Array:
     if ((reference == 0) & (np.abs(values) > 0)).any():
         raise ValueError("A channel is zero throughout the baseline. Mark it as bad, or move the baseline.")

@@ -23,34 +23,54 @@ from .transform import has_offset, reach, time_frequency, unit_phases
 from .waveform import low_passed
 
 Annotation = tuple[float, float, str]  # Onset from the first sample, duration and description.
+Remarks = dict[str, list[str]]  # The channels that each kind of remark is about.
 
 
 @dataclass(frozen=True)
 class Computed:
-    """A block, and what was learned on the way. ``remarks`` maps a kind of remark to channel names."""
+    """A block, and what was learned on the way."""
 
     values: Block
     energy: Array  # The mean power of each channel, before any baseline.
     observed: Array  # Whether each frame is free of masking.
     annotations: list[Annotation]
-    remarks: dict[str, list[str]]
+    remarks: Remarks
 
 
 def compute_block(recording: Recording, plan: Plan) -> Computed:
     """Align, transform and scale a recording."""
-    options, precomputed = plan.options, isinstance(recording, BaseTFR)
+    alignment = align(recording, plan)
+    return finish(recording, plan, alignment, *measure_frames(recording, plan, alignment))
+
+
+def align(recording: Recording, plan: Plan) -> Alignment:
+    """Match a recording's channels to the study's."""
+    options, donors = plan.options, None
     sensors = Sensors.of(recording.info, options.picks, options.exclude, options.montage)
-    donors = None
-    if options.bads == "interpolate" and not precomputed and not sensors.good >= set(plan.keys):
+    can_interpolate = options.bads == "interpolate" and not isinstance(recording, BaseTFR)
+    if can_interpolate and not sensors.good >= set(plan.keys):
         donors = donors_for(sensors, recording.info, options.exclude, options.montage)
-    alignment = Alignment.of(sensors, plan.info, plan.keys, donors)
+    return Alignment.of(sensors, plan.info, plan.keys, donors)
+
+
+def measure_frames(recording: Recording, plan: Plan, alignment: Alignment) -> tuple[Array, Remarks]:
+    """Return the aligned rows at all frames, before any root or baseline."""
     n_frames = plan.n_frames(recording.times[-1], recording.info["sfreq"])
-    kept = plan.kept[:n_frames]
-    if not kept.any():
+    if not plan.kept[:n_frames].any():
         raise ValueError(f"It ends at {recording.times[-1]:g} s, before the first frame. Leave it out.")
     remarks = alignment.remarks(plan.info)
-    transform = _precomputed if precomputed else _continuous if plan.continuous else _epoched
-    measured = transform(recording, plan, alignment, plan.frames[:n_frames], remarks)
+    transform = (
+        _precomputed if isinstance(recording, BaseTFR) else _continuous if plan.continuous else _epoched
+    )
+    return transform(recording, plan, alignment, plan.frames[:n_frames], remarks), remarks
+
+
+def finish(
+    recording: Recording, plan: Plan, alignment: Alignment, measured: Array, remarks: Remarks
+) -> Computed:
+    """Make a block of what `measure_frames` returned, which this may overwrite."""
+    options, n_frames = plan.options, measured.shape[2]
+    kept = plan.kept[:n_frames]
     observed = np.asarray(~np.isnan(measured).all((0, 1)))[kept]
     if not observed.any():
         raise ValueError("Every frame touches a bad span. Use a shorter window, or leave the recording out.")
@@ -74,7 +94,7 @@ def _in_final_units(measured: Array, options: Options, in_baseline: Array) -> Ar
     return rescale(measured, in_baseline, options.rescaling)
 
 
-def _at(positions: Array, n_samples: int, evaluate: Callable[[Array], Array]) -> Array:
+def at_positions(positions: Array, n_samples: int, evaluate: Callable[[Array], Array]) -> Array:
     """Evaluate at sample positions, interpolating for those that another sampling rate puts in between."""
     positions = np.clip(positions, 0, n_samples - 1)
     if np.abs(positions - positions.round()).max() < 0.01:
@@ -99,17 +119,16 @@ def _check_signals(signals: Array, recording: Recording, alignment: Alignment) -
     return set(names[ranges == 0].tolist())
 
 
-def _remark_flat(flat: set[str], alignment: Alignment, remarks: dict[str, list[str]]) -> None:
+def _remark_flat(flat: set[str], alignment: Alignment, remarks: Remarks) -> None:
     if len(flat) == len(alignment.sources):
         raise ValueError("All of its channels are flat. Check the recording, or leave it out.")
     if flat:
         remarks["flat"] = sorted(flat)
 
 
-def _epoched(
-    recording: Recording, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
-) -> Array:
-    options, sfreq = plan.options, recording.info["sfreq"]
+def epoch_signals(recording: Recording, plan: Plan, alignment: Alignment) -> tuple[Array, Array]:
+    """Return the (trial, source, sample) signals, and the positions of the frames among their samples."""
+    sfreq = recording.info["sfreq"]
     # Longer epochs are cut first, or their edges would be less affected than everyone else's.
     inside = np.flatnonzero(
         np.abs(recording.times - np.mean(plan.span)) <= np.ptp(plan.span) / 2 + 0.5 / sfreq
@@ -120,23 +139,30 @@ def _epoched(
         raise ValueError("Its samples are complex. Pass the signal as it was before apply_hilbert.")
     if alignment.sources != list(range(signals.shape[1])):
         signals = signals[:, alignment.sources]
+    return signals, (plan.frames - recording.times[inside[0]]) * sfreq
+
+
+def _epoched(
+    recording: Recording, plan: Plan, alignment: Alignment, frames: Array, remarks: Remarks
+) -> Array:
+    options, sfreq = plan.options, recording.info["sfreq"]
+    signals, positions = epoch_signals(recording, plan, alignment)
     _remark_flat(_check_signals(signals, recording, alignment), alignment, remarks)
-    positions = (frames - recording.times[inside[0]]) * sfreq
     if plan.method is None:
         average = alignment.apply(signals.mean(0, keepdims=True, dtype=float))
         if options.baseline is None and has_offset(average):
             remarks["offset"] = []
         waveform = low_passed(average[0], sfreq, plan.lowpass, options.pad)
-        return _at(positions, len(inside), lambda samples: waveform[:, None, samples])
-    wanted = _activity(signals, options.activity)
+        return at_positions(positions, signals.shape[2], lambda samples: waveform[:, None, samples])
+    wanted = of_activity(signals, options.activity)
     if options.pad is None and options.method != "stft" and has_offset(wanted):
         remarks["offset"] = []
     kernels = plan.method.kernels(sfreq)
     evaluate = partial(_of_signals, alignment.apply(signals if options.debias else wanted), kernels, options)
-    return _at(positions, len(inside), evaluate)
+    return at_positions(positions, signals.shape[2], evaluate)
 
 
-def _activity(trials: Array, activity: str) -> Array:
+def of_activity(trials: Array, activity: str) -> Array:
     """Return the trials, their average, or the rest of them, with the power that the average took along."""
     if activity == "total":
         return trials
@@ -161,14 +187,16 @@ def _of_signals(signals: Array, kernels: list[Array], options: Options, samples:
     if is_itc:
         by_taper = [measure(signals, [row[None] for row in rows]) for rows in zip(*kernels)]
         return _debiased(np.square(by_taper).mean(0), 1.0, len(signals))
-    return _debiased(measure(_activity(signals, "evoked"), kernels), measure(signals, kernels), len(signals))
+    return _debiased(
+        measure(of_activity(signals, "evoked"), kernels), measure(signals, kernels), len(signals)
+    )
 
 
 def _of_coefficients(trials: Array, options: Options) -> Array:
     if options.output == "itc":
         coherence = np.abs(unit_phases(trials).mean(0))
         return _debiased(coherence**2, 1.0, len(trials)) if options.debias else np.asarray(coherence)
-    power = np.mean(np.abs(_activity(trials, options.activity)) ** 2, 0)
+    power = np.mean(np.abs(of_activity(trials, options.activity)) ** 2, 0)
     if options.debias:
         return _debiased(power, np.mean(np.abs(trials) ** 2, 0), len(trials))
     return np.asarray(power)
@@ -188,7 +216,7 @@ def _annotations(recording: Recording) -> list[Annotation]:
 
 
 def _continuous(
-    raw: mne.io.BaseRaw, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
+    raw: mne.io.BaseRaw, plan: Plan, alignment: Alignment, frames: Array, remarks: Remarks
 ) -> Array:
     """Transform each good span on its own, so that nothing outside it can reach a frame."""
     assert plan.method is not None
@@ -212,9 +240,7 @@ def _continuous(
     return result
 
 
-def _precomputed(
-    tfr: BaseTFR, plan: Plan, alignment: Alignment, frames: Array, remarks: dict[str, list[str]]
-) -> Array:
+def _precomputed(tfr: BaseTFR, plan: Plan, alignment: Alignment, frames: Array, remarks: Remarks) -> Array:
     options, has_trials = plan.options, isinstance(tfr, EpochsTFR)
     values = tfr.data if has_trials else tfr.data[None]
     if values.ndim > 4:
@@ -237,4 +263,4 @@ def _precomputed(
     measured = np.array([measure(values[:, channel, rows]) for channel in alignment.sources], float)
     measured[..., np.isnan(measured).any((0, 1))] = np.nan
     positions = np.interp(frames, tfr.times, np.arange(len(tfr.times)))
-    return _at(positions, len(tfr.times), lambda samples: measured[..., samples])
+    return at_positions(positions, len(tfr.times), lambda samples: measured[..., samples])

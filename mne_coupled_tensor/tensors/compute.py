@@ -255,7 +255,7 @@ def _compute(
     blocks = [block for own in by_source for block in own]
     info = bare_info(plan.info["chs"], 1 / plan.step, plan.info)
     annotations = [block.annotations for block in blocks]
-    labels = Labels(table, annotations, info, plan.freqs, plan.times, measure_of(plan, headers))
+    labels = Labels(table, annotations, info, plan.freqs, plan.times, measure_of(plan, headers, request))
     add_counts(labels, blocks)
     report_remarks([(s.subject, h.name, block.remarks) for (s, h), block in zip(rows, blocks)], options.bads)
     report_dominance(blocks, labels)

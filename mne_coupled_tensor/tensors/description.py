@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
+from ..recordings.request import Conditions, Request
 from .block import Computed
 from .header import Header
 from .labels import FRAMES, INTERPOLATED, MASKED, Labels
@@ -10,10 +13,11 @@ from .measure import Measure
 from .plan import Plan
 
 
-def measure_of(plan: Plan, headers: Sequence[Header]) -> Measure:
+def measure_of(plan: Plan, headers: Sequence[Header], request: Request) -> Measure:
     """Record how the blocks were made, for figures, reports and later checks."""
     options, method = plan.options, plan.method
     baseline = headers[0].baseline if plan.baseline_mode and options.baseline is None else options.baseline
+    entities = {name: np.array(own, object).ravel().tolist() for name, own in request.entities.items()}
     measure = Measure(
         continuous=plan.continuous,
         method="precomputed",
@@ -25,9 +29,15 @@ def measure_of(plan: Plan, headers: Sequence[Header]) -> Measure:
         equalize=options.equalize,
         debias=bool(options.debias),
         has_hidden_bias=any(_arrives_biased(header, options.baseline_mode) for header in headers),
+        conditions=_portable(request.conditions),
+        epoch=None if request.epoch is None else list(map(float, request.epoch)),
+        reject={kind: float(limit) for kind, limit in (request.reject or {}).items()} or None,
+        entities=entities or None,
+        exclude=options.exclude or None,
     )
     if options.is_waveform:
-        return replace(measure, method="average", activity="evoked", lowpass=plan.lowpass, pad=options.pad)
+        measure = replace(measure, method="average", activity="evoked", span=list(plan.span))
+        return replace(measure, lowpass=plan.lowpass, pad=options.pad)
     if method is None:
         return measure
     return replace(
@@ -40,6 +50,16 @@ def measure_of(plan: Plan, headers: Sequence[Header]) -> Measure:
         span=list(plan.span),
         edges=method.edges.tolist(),
     )
+
+
+def _portable(conditions: Conditions | None) -> dict[str, list[str | int] | None] | None:
+    """Keep conditions that other recordings could have too, which masks and slices of trials are not."""
+    named = {
+        name: None if selector is None else [term for term in selector if isinstance(term, str | int)]
+        for name, selector in (conditions or {}).items()
+    }
+    is_whole = all(len(named[name] or ()) == len(own or ()) for name, own in (conditions or {}).items())
+    return named if named and is_whole else None
 
 
 def _arrives_biased(header: Header, baseline_mode: str | None) -> bool:

@@ -41,6 +41,12 @@ class Measure:
     lowpass: float | None = None
     span: list[float] | None = None  # The first and last time of the signal that was transformed.
     edges: list[float] | None = None  # For each frequency, the seconds that the signal's ends affect.
+    # How the recordings were read, so that new ones can be read alike:
+    conditions: dict[str, list[str | int] | None] | None = None
+    epoch: list[float] | None = None
+    reject: dict[str, float] | None = None
+    entities: dict[str, list[str | int]] | None = None
+    exclude: list[str] | None = None
 
     @property
     def is_waveform(self) -> bool:

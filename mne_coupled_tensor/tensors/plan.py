@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import mne
 import numpy as np
 
-from ..recordings.channels import Picks
+from ..recordings.channels import Picks, keys_of
 from ..utils.checks import listing
 from ..utils.log import logger, warn
 from ..utils.types import Array
@@ -14,7 +14,7 @@ from .channels import common_channels
 from .frequencies import checked_freqs, choose_method, precomputed_freqs
 from .header import Header
 from .kernels import Method
-from .measure import SIGNED_BASELINE
+from .measure import SIGNED_BASELINE, Measure
 from .options import Options
 from .waveform import waveform_grid
 
@@ -57,7 +57,7 @@ class Plan:
 
 def make_plan(headers: Sequence[Header], options: Options) -> Plan:
     """Choose channels, frequencies and times that suit every recording."""
-    _check_kinds(headers, options)
+    check_kinds(headers, options)
     info, keys = study_channels(headers, options.picks, options.exclude, options.bads)
     continuous = headers[0].kind.startswith("Raw")
     span, shortest = common_span(headers, continuous)
@@ -99,6 +99,42 @@ def make_plan(headers: Sequence[Header], options: Options) -> Plan:
         baseline_mode=_baseline_mode(headers, options),
         continuous=continuous,
         span=span,
+        step=step,
+        frames=grid[used],
+        kept=kept[used],
+        in_baseline=in_baseline[used],
+    )
+
+
+def plan_like(
+    headers: Sequence[Header], options: Options, info: mne.Info, times: Array, measure: Measure
+) -> Plan:
+    """Put recordings on the grid of earlier blocks, which have these channels, times and measure."""
+    freqs, step, method = options.freqs, 1 / info["sfreq"], None
+    if measure.n_cycles is not None:
+        n_cycles = np.array(measure.n_cycles)
+        method = Method(options.method, freqs, n_cycles, options.wavelet, options.time_bandwidth or 4.0)
+    start, end = measure.span or common_span(headers, continuous=False)[0]
+    sfreq = min(header.sfreq for header in headers)
+    before, after = _overhang(method, options, sfreq)
+    first = min(np.ceil((start + before - times[0]) / step - _TOLERANCE), 0)
+    last = max(np.floor((end - after - times[0]) / step + _TOLERANCE), len(times) - 1)
+    numbers = np.arange(first, last + 1)
+    grid, kept = (times[0] + step * numbers).round(12), (numbers >= 0) & (numbers < len(times))
+    in_baseline = np.zeros_like(kept)
+    if options.baseline is not None:
+        in_baseline = _within(grid, *options.baseline, sfreq, "baseline", "cut longer epochs")
+    used = kept | in_baseline
+    return Plan(
+        options=options,
+        info=info,
+        keys=keys_of(info),
+        freqs=freqs,
+        method=method,
+        lowpass=measure.lowpass,
+        baseline_mode=measure.baseline_mode,
+        continuous=False,
+        span=(start, end),
         step=step,
         frames=grid[used],
         kept=kept[used],
@@ -161,7 +197,8 @@ def _check_baseline(start: float | None, stop: float | None, span: tuple[float, 
         )
 
 
-def _check_kinds(headers: Sequence[Header], options: Options) -> None:
+def check_kinds(headers: Sequence[Header], options: Options) -> None:
+    """Refuse recordings of which these options cannot make blocks of one kind."""
     first = headers[0]
     for header in headers:
         if options.is_waveform and header.kind not in ("Epochs", "Evoked"):

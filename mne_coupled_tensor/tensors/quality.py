@@ -7,14 +7,11 @@ import pandas as pd
 
 from ..utils.checks import listing
 from ..utils.log import logger, warn
-from .block import Computed
+from .block import Computed, Remarks
 from .labels import Labels
 
 # With fewer, one holding most of the energy is no surprise.
 _FEWEST_CHANNELS, _FEWEST_SUBJECTS = 6, 4
-
-
-Remarks = dict[str, list[str]]  # The channels that each kind of remark is about.
 
 
 def report_remarks(blocks: Sequence[tuple[str, str, Remarks]], bads: str) -> None:

@@ -64,16 +64,33 @@ def _slices(count: int, size: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, count, size))
 
 
+def _bands(kernels: Sequence[Array], samples: Array, n_samples: int, dtype: DTypeLike) -> list[_Band]:
+    """Let neighbouring frequencies share a band while their lengths are within a factor of 1.5."""
+    classes = np.floor(np.log([kernel.shape[1] for kernel in kernels]) / np.log(1.5))
+    groups = np.split(np.arange(len(kernels)), np.flatnonzero(np.diff(classes)) + 1)
+    return [_Band([kernels[n] for n in group], samples, n_samples, dtype) for group in groups]
+
+
+def coefficients(signals: Array, kernels: Sequence[Array], samples: Array, pad: str | None) -> Array:
+    """Return (trial, taper, channel, frequency, frame) coefficients of the signals of a few trials."""
+    margin, n_samples = max(reach(kernels)), signals.shape[2]
+    padded = _padded(signals.reshape(-1, n_samples), margin, pad)
+    parts = [band.coefficients(padded, margin) for band in _bands(kernels, samples, n_samples, float)]
+    shape = *signals.shape[:2], len(samples), len(kernels), -1
+    return np.concatenate(parts, -1).reshape(shape).transpose(0, 4, 1, 3, 2)
+
+
+def _padded(rows: Array, margin: int, pad: str | None) -> Array:
+    return np.pad(rows, [(0, 0), (margin, margin)], pad or "constant")  # type: ignore[call-overload, no-any-return, unused-ignore]
+
+
 def time_frequency(
     signals: Array, kernels: Sequence[Array], samples: Array, itc: bool, pad: str | None
 ) -> Array:
     """Return (channel, frequency, frame) mean power or ITC of (trial, channel, sample) signals."""
     n_trials, n_channels, n_samples = signals.shape
     dtype = np.float32 if n_trials >= _MANY_TRIALS and not has_offset(signals) else np.float64
-    # Neighbouring frequencies share a band while their lengths are within a factor of 1.5.
-    classes = np.floor(np.log([kernel.shape[1] for kernel in kernels]) / np.log(1.5))
-    groups = np.split(np.arange(len(kernels)), np.flatnonzero(np.diff(classes)) + 1)
-    bands = [_Band([kernels[n] for n in group], samples, n_samples, dtype) for group in groups]
+    bands = _bands(kernels, samples, n_samples, dtype)
     n_rows = max(_WORKSPACE // max(len(samples) * len(kernels) * len(kernels[0]), n_samples), 1)
     measure = partial(_measure, bands, len(kernels[0]), max(reach(kernels)), n_rows, dtype, itc, pad)
     result = np.empty((n_channels, len(kernels), len(samples)))
@@ -104,7 +121,7 @@ def _measure(
     totals: list[Array] = [np.zeros(())] * len(bands)
     for trials in _slices(n_trials, n_rows // n_channels):
         rows = (signals[trials] / scale).astype(dtype, copy=False).reshape(-1, n_samples)
-        padded = np.pad(rows, [(0, 0), (margin, margin)], pad or "constant")  # type: ignore[call-overload]
+        padded = _padded(rows, margin, pad)
         for n, band in enumerate(bands):
             values = band.coefficients(padded, margin).reshape(len(rows) // n_channels, -1)
             if itc:
