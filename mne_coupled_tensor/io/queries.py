@@ -1,12 +1,18 @@
-"""Queries of a table, as in pandas, but for anything that could run code or touch a file."""
+"""Queries of a table, as in pandas, for columns of any name."""
 
 import ast
 import re
+from itertools import filterfalse
+from types import ModuleType
 from typing import Any
+from unicodedata import normalize
 
+import numpy as np
 import pandas as pd
 
-_TOKEN = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`|([&|@])""")
+_TOKEN = re.compile(r"""(?:"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`((?:``|[^`])*)`|@(\w*)|([&|])""")
+_MODULES = {"np": np, "pd": pd}
+_IF_TRUSTED = "if you trust it, type it into set_params(n_common=...)"
 _SYNTAX = (
     *(ast.Expression, ast.BoolOp, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Call, ast.keyword),
     *(ast.Name, ast.Attribute, ast.Constant, ast.List, ast.Tuple, ast.Subscript, ast.Slice),
@@ -38,31 +44,48 @@ _TYPES = re.compile(r"(u?int|float)\d*|bool(ean)?|str(ing)?|category|datetime64\
 _HIGHEST_POWER = 100
 
 
+class StoredQuery(str):
+    """Text that came from a file. As a query, it may use nothing that could run code or touch a file."""
+
+
 def evaluate(table: pd.DataFrame, query: str) -> Any:
-    """Return a query's value for each row. A model's file may hold one, so it is not trusted."""
-    quoted: dict[str, pd.Series] = {}
+    """Return a query's value for each row."""
+    quoted: dict[str, Any] = {}
     by_spelling = {str(name): column for name, column in table.items()}
 
     def as_python(token: re.Match[str]) -> str:
-        name, operator = token.groups()
-        if operator == "@":
-            raise ValueError("it cannot see variables, so write their values into it")
-        if name is None:
+        name, variable, operator = token.groups()
+        if name is None and variable is None:
             return {"&": " and ", "|": " or "}.get(operator, token[0])
-        if name not in by_spelling:
-            raise ValueError(f"there is no column {name!r}")
-        alias = f"_quoted_column_{len(quoted)}"
-        quoted[alias] = by_spelling[name]
+        alias = f"_quoted_name_{len(quoted)}"
+        quoted[alias] = _module(variable, query) if name is None else _column(name, by_spelling)
         return f" {alias} "
 
     tree = ast.parse(_TOKEN.sub(as_python, query).strip(), mode="eval")
-    for node in ast.walk(tree):
-        if not _is_harmless(node):
-            raise ValueError(f"a query cannot use {ast.unparse(node)}; add a column instead")
+    if isinstance(query, StoredQuery) and (refused := next(filterfalse(_is_harmless, ast.walk(tree)), None)):
+        raise ValueError(f"a query from a file cannot use {ast.unparse(refused)}; {_IF_TRUSTED}")
     # pandas gets what was checked, without a backtick that it might read differently.
     checked = ast.unparse(tree).replace("`", r"\x60")
-    names = dict.fromkeys(("index", "ilevel_0"), table.index.to_series()) | by_spelling | quoted
-    return pd.eval(checked, engine="python", resolvers=[names], local_dict={}, global_dict={})
+    names = dict.fromkeys(("index", "ilevel_0"), table.index.to_series())
+    names |= {normalize("NFKC", name): column for name, column in by_spelling.items()}  # As Python reads µV.
+    return pd.eval(
+        checked, engine="python", resolvers=[names | by_spelling | quoted], local_dict={}, global_dict={}
+    )
+
+
+def _column(quoted: str, columns: dict[str, pd.Series]) -> pd.Series:
+    name = quoted.replace("``", "`")
+    if name not in columns:
+        raise ValueError(f"there is no column {name!r}; a backtick in a name is written twice")
+    return columns[name]
+
+
+def _module(name: str, query: str) -> ModuleType:
+    if name not in _MODULES:
+        raise ValueError("it cannot see variables, so write their values into it")
+    if isinstance(query, StoredQuery):
+        raise ValueError(f"a query from a file cannot use @{name}; {_IF_TRUSTED}")
+    return _MODULES[name]
 
 
 def _is_harmless(node: ast.AST) -> bool:

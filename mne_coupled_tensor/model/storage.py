@@ -1,7 +1,7 @@
 """A model's file."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from numbers import Integral
 from typing import Any, Literal
 
@@ -14,6 +14,7 @@ from ..decomposition.constraints import Constraints
 from ..decomposition.coupling import Coupling, Ties
 from ..io.frames import read_frame, write_frame
 from ..io.hdf5 import read_json, reading, write_array, write_json, writing
+from ..io.queries import StoredQuery
 from ..io.schema import as_record, checked_array, checked_json, require
 from ..tensors.labels import Labels
 from ..utils.checks import check_count, check_option
@@ -61,11 +62,19 @@ def _decode(value: Any) -> Any:
         return value
     if "coupling" in value:
         coupling = Coupling(**{name: _decode(field) for name, field in value["coupling"].items()})
+        coupling = replace(coupling, blocks=_distrusted(coupling.blocks))
         check_count("Coupling's n_components", coupling.n_components, 0)
         return coupling
     if "slice" in value:
         return slice(*checked_json("a slice", value["slice"], list[int | None]))
     return dict(value["dict"]) if "dict" in value else tuple(_decode(value["tuple"]))
+
+
+def _distrusted(blocks: Any) -> Any:
+    if isinstance(blocks, list | tuple):
+        return type(blocks)(map(_distrusted, blocks))
+    require(not isinstance(blocks, dict | Coupling), "a coupling's blocks are no positions and no query")
+    return StoredQuery(blocks) if isinstance(blocks, str) else blocks
 
 
 def write_model(fname: FilePath, params: dict[str, Any], fitted: Fitted, overwrite: bool) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import combinations, product
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -136,7 +137,10 @@ def contrast_weights(
 
 
 def _factors(terms: Terms, names: str | Sequence[str]) -> list[str]:
-    factors = [terms.factor(name) for name in ([names] if isinstance(names, str) else names)]
+    is_one = not pd.api.types.is_list_like(names) or (
+        isinstance(names, tuple) and names in terms.formula.columns
+    )
+    factors = [terms.factor(name) for name in cast(Sequence[str], [names] if is_one else names)]
     if len(set(factors)) < max(len(factors), 1):
         raise ValueError(f"Name one or more different factors, not {names!r}.")
     return factors

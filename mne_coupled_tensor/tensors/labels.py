@@ -116,9 +116,10 @@ class Labels:
         if isinstance(key, str):
             return np.flatnonzero(self._query(key))
         if not isinstance(key, slice):
+            if np.asarray(key).dtype.kind in "UO":
+                queries = (one if isinstance(one, str) else str(one) for one in key)  # Keeps a StoredQuery.
+                return np.flatnonzero(np.any(list(map(self._query, queries)), 0))
             key = np.asarray(key)
-            if key.dtype.kind in "UO":
-                return np.flatnonzero(np.any([self._query(str(one)) for one in key], 0))
         try:
             return np.atleast_1d(positions[key])
         except IndexError as error:

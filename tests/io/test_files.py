@@ -141,6 +141,7 @@ FAULTY_MODELS = [
     ("params", with_fields(solver="os.system"), "solver"),
     ("params", with_fields(flexibility=[1]), "flexibility"),
     ("params", with_fields(memory="/tmp"), "options"),
+    ("params", with_fields(n_common={"coupling": {"n_components": 1, "blocks": {"dict": []}}}), "blocks"),
     ("transform", with_fields(span="wide"), "span"),
     ("constraints", with_fields(signed_modes=[7]), "constraints"),
     ("outcome", with_fields(step_fits=[1]), "step_fits"),

@@ -1,8 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn import clone
 
 import mne_coupled_tensor as mct
+from mne_coupled_tensor.io.queries import StoredQuery
 from tests.helpers import labelled
 
 TABLE = pd.DataFrame(
@@ -52,9 +54,34 @@ def tensors():
         " age < inf",
     ],
 )
-def test_a_query_selects_what_pandas_does(query, tensors):
+@pytest.mark.parametrize("source", [str, StoredQuery])
+def test_a_query_selects_what_pandas_does(query, source, tensors):
     expected = TABLE.query(query.strip(), engine="python")["subject"].tolist()
+    assert tensors[source(query)].metadata["subject"].tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "age.isin(age.nlargest(2))",
+        "age > age.groupby(treated).transform('mean')",
+        "subject.str.zfill(7).str.count('0') == 2",
+        "`visit date`.dt.day_name() == 'Thursday'",
+        "`visit date` > @pd.Timestamp('2021-06-01')",
+        "@np.isnan(age)",
+    ],
+)
+def test_a_typed_query_may_use_all_that_pandas_allows(query, tensors):
+    expected = TABLE.query(query, engine="python", local_dict={"np": np, "pd": pd})["subject"].tolist()
     assert tensors[query].metadata["subject"].tolist() == expected
+
+
+def test_a_model_from_a_file_is_refitted_with_its_query(tensors, tmp_path):
+    couplings = [mct.Coupling(1, blocks="age < 40")]
+    mct.CoupledNCPD(1, couplings, n_init=1, tol=0.1, rng=0).fit(tensors).save(tmp_path / "a-ctd.h5")
+    model = mct.read_model(tmp_path / "a-ctd.h5")
+    assert model.n_common == couplings
+    assert model.fit(tensors).to_data_frame()["common"].tolist() == [True, True, False, False]
 
 
 @pytest.mark.parametrize(
@@ -67,6 +94,7 @@ def test_a_query_selects_what_pandas_does(query, tensors):
         "age.values.tofile({path})",
         "age.__class__.__init__.__globals__",
         "@self.metadata.to_csv({path})",
+        "@pd.read_pickle({path})",
         "age > 0\nx = subject.to_csv({path})",
         "subject == '\\'`' or subject.to_csv({path}) or subject == '`'",
         "age > 9 ** 9 ** 9 ** 9",
@@ -74,10 +102,12 @@ def test_a_query_selects_what_pandas_does(query, tensors):
         "`visit date` > Timestamp('2020', tz='dateutil/' + {path})",
     ],
 )
-def test_a_query_in_a_file_runs_no_code_at_a_refit(query, tensors, tmp_path):
+@pytest.mark.parametrize("pack", [str, lambda query: ["sub-01", query]], ids=["alone", "listed"])
+def test_a_query_in_a_file_runs_no_code_at_a_refit(query, pack, tensors, tmp_path):
     model = mct.CoupledNCPD(1, n_init=1, tol=0.1, rng=0).fit(tensors)
-    model.set_params(n_common=[mct.Coupling(1, blocks=query.format(path=repr(str(tmp_path / "marker"))))])
+    blocks = pack(query.format(path=repr(str(tmp_path / "marker"))))
+    model.set_params(n_common=[mct.Coupling(1, blocks=blocks)])
     model.save(tmp_path / "a-ctd.h5")
     with pytest.raises(KeyError, match=r"cannot use|cannot see|invalid syntax"):
-        mct.read_model(tmp_path / "a-ctd.h5").fit(tensors)
+        clone(mct.read_model(tmp_path / "a-ctd.h5")).fit(tensors)
     assert not (tmp_path / "marker").exists()
