@@ -17,9 +17,9 @@ def has_checksum(values: Array, checksum: int) -> bool:
 
 
 @compiled
-def _fletcher(words: Array) -> tuple[int, int]:
+def _fletcher(words: Array) -> tuple[np.int64, np.int64]:
     """Return the sum of the words, and the sum of their running sums."""
-    total = running = 0
+    total = running = np.int64(0)
     for start in range(0, len(words), _STRETCH):
         stretch = words[start : start + _STRETCH]
         plain = weighted = np.uint32(0)

@@ -57,7 +57,7 @@ class StoredBlock:
         with suppress(OSError), self.path.open("rb") as stream:
             for slab, (offset, checksum) in zip(values.reshape(len(self.slabs), -1), self.slabs):
                 stream.seek(offset)
-                if stream.readinto(slab) != slab.nbytes or not has_checksum(slab, checksum):
+                if stream.readinto(slab.data) != slab.nbytes or not has_checksum(slab, checksum):
                     return None
             return values
         return None

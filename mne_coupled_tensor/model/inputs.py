@@ -122,10 +122,9 @@ class Study:
 
     def channel_scales(self) -> Array | None:
         """Return the typical size of each channel's type, if the types are mixed."""
-        types = np.array([] if self.labels.info is None else self.labels.info.get_channel_types())
-        if len(set(types)) < 2:
+        if not has_mixed_types(self.labels):
             return None
-        named = list(zip(self.blocks, self.names))
+        types, named = np.array(self.labels.info.get_channel_types()), list(zip(self.blocks, self.names))
         squares = list(map_reading(_channel_squares, named, self.on_disk, None, "Scaling"))
         by_type = pd.DataFrame(squares).T.groupby(types).mean().median(axis=1)
         return np.sqrt(by_type.where(by_type > 0, 1.0)[types].to_numpy())
@@ -137,6 +136,11 @@ class Study:
     def inspect(self, scales: Array | None, n_jobs: int | None, signed: bool) -> Blocks:
         """Check the blocks."""
         return Blocks.inspect(self.rescaled(scales), self.names, self.on_disk, n_jobs, signed=signed)
+
+
+def has_mixed_types(labels: Labels) -> bool:
+    """Tell whether the channels are of several types, which need a scale each."""
+    return labels.info is not None and len(set(labels.info.get_channel_types())) > 1
 
 
 def _channel_squares(named: tuple[Block, str]) -> Array:

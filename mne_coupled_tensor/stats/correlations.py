@@ -10,6 +10,7 @@ from scipy import stats
 
 from ..utils.log import progress
 from ..utils.types import Array
+from .coefficients import Coefficients
 from .frames import Pairing
 from .surrogates import Null, correlate, null_correlations
 from .weights import NO_VARIANCE, ROUNDING
@@ -37,18 +38,18 @@ class CorrelationTest:
         return _table(list(range(r.shape[1])), pairing.names, columns | {"note": notes})
 
     def of_group(
-        self, pairings: list[Pairing], components: list[int], shares: Array, signs: Array | None
+        self, pairings: list[Pairing], components: list[int], shares: Coefficients, signs: Array | None
     ) -> pd.DataFrame:
         """Test the mean Fisher z by (subject, block) shares, and by (flip, subject) signs if given."""
         if any(pairing.names != pairings[0].names for pairing in pairings):
             raise ValueError("A group test needs the same feature names for everyone. Rename their columns.")
         pairings = [pairing._replace(courses=pairing.courses[components]) for pairing in pairings]
         by_block, null = [], np.zeros((), np.float32)
-        for share, pairing in zip(shares.mean(0).tolist(), progress(pairings, "Correlating")):
+        for share, pairing in zip(shares.mean().tolist(), progress(pairings, "Correlating")):
             own, own_null = (np.arctanh(0.999999 * r) for r in self._correlations(pairing))
             by_block.append(own)
             null = null + share * own_null
-        z = np.tensordot(shares, by_block, 1)
+        z = shares @ np.array(by_block)
         best = np.abs(z.mean(0)).argmax(1)
         r = np.tanh(_at(z.mean(0), best))
         columns = {"lag": self.lags[best], "r": r, **self._p_values(r, np.tanh(null))}

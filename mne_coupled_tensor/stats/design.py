@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ..model.grouping import spelled
@@ -16,6 +17,9 @@ from ..tensors.labels import COUNTS, Labels
 from ..utils.checks import listing, suggestion
 from ..utils.log import warn
 from ..utils.types import Array
+from .coefficients import Coefficients
+
+_NEGLIGIBLE = 1e-8
 
 
 def chosen_blocks(labels: Labels, query: str | None) -> Array:
@@ -82,7 +86,7 @@ def complete_subjects(design: pd.DataFrame) -> pd.DataFrame:
     return design[complete]
 
 
-def mean_coefficients(labels: Labels, design: pd.DataFrame) -> pd.DataFrame:
+def mean_coefficients(labels: Labels, design: pd.DataFrame) -> Coefficients:
     """Return the (unit, block) coefficients that turn the blocks' values into each unit's mean.
 
     This is the plain average if every unit has the same cells, such as conditions or sessions. Otherwise a
@@ -94,43 +98,61 @@ def mean_coefficients(labels: Labels, design: pd.DataFrame) -> pd.DataFrame:
     splits the units further. Give everyone one level if the test is of a number, such as age.
     """
     by_unit = design.groupby(["level", *design.columns.drop("level")], observed=True)
+    index = by_unit.size().index
     if design.empty:
-        return pd.DataFrame(index=by_unit.size().index, columns=design.index, dtype=float)
+        return Coefficients.plain(index, np.zeros((0, 0)))
     units = by_unit.ngroup().to_numpy()
-    in_unit, in_cell = _indicators(units), _indicators(cell_codes(labels, design.index, units)[0])
-    counts, index = in_unit.T @ in_cell, by_unit.size().index
+    cells = cell_codes(labels, design.index, units)[0]
+    counts = _counts(units, cells)
     wanted = _fair_mixture(counts, index.codes[0])
 
-    own = np.where(counts > 0, wanted, 0)
-    own = np.where(own.any(1, keepdims=True), own, counts)
-    own /= own.sum(1, keepdims=True)
-    coefficients = in_unit.T * ((own / counts.clip(1)) @ in_cell.T)
-    if not np.allclose(own, wanted):
-        within_units = in_cell - (counts / counts.sum(1, keepdims=True))[units]
-        coefficients += (wanted - own) @ np.linalg.pinv(within_units, 1e-10)
-    return pd.DataFrame(coefficients, index, design.index)
+    shares = np.where(counts > 0, wanted, 0)
+    shares = np.where(shares.any(1, keepdims=True), shares, counts)
+    shares /= shares.sum(1, keepdims=True)
+    own = _by_unit(units, shares[units, cells] / counts[units, cells])
+    if not np.allclose(shares, wanted):
+        within_units = np.eye(counts.shape[1])[cells] - (counts / counts.sum(1, keepdims=True))[units]
+        gaps, effects = wanted - shares, np.linalg.pinv(within_units, 1e-10)
+        if np.abs(gaps @ (effects @ within_units)).max() > _NEGLIGIBLE:  # Or no unit shows these effects.
+            return Coefficients(index, own, gaps, effects)
+    return Coefficients.plain(index, own)
 
 
-def fills_gaps(coefficients: pd.DataFrame) -> bool:
-    """Tell whether `mean_coefficients` make up for missing cells, rather than only average."""
-    return bool((coefficients.to_numpy() < 0).any())
-
-
-def subject_shares(labels: Labels, blocks: Array) -> Array:
+def subject_shares(labels: Labels, blocks: Array) -> Coefficients:
     """Return (subject, block) coefficients of values whose mean and spread are fit for a one-sample test."""
     design = pd.DataFrame({"subject": labels.column("subject")[blocks].map(str), "level": 0})
     shares = mean_coefficients(labels, design)
-    if not fills_gaps(shares):
-        return shares.to_numpy()
+    if not shares.fills_gaps:
+        return shares
     # What makes up for a missing cell is itself estimated. The jackknife's values carry that error too.
-    others = (design[design["subject"] != subject] for subject in shares.index.get_level_values("subject"))
-    without = pd.DataFrame([mean_coefficients(labels, own).mean() for own in others], columns=design.index)
-    without = without.fillna(0)
-    return np.asarray(shares.mean() + (len(shares) - 1) * (without.mean() - without))
+    subjects = shares.index.get_level_values("subject").get_indexer(design["subject"])
+    counts = _counts(subjects, cell_codes(labels, design.index, subjects)[0])
+    kinds = np.unique(counts, axis=0, return_inverse=True)[1].ravel()
+    # Subjects with the same cells leave the same mean behind, but for their own blocks.
+    alike = (np.flatnonzero(kinds == kind) for kind in range(kinds.max() + 1))
+    left = np.array([_mean_without_one(labels, design, subjects, members) for members in alike])
+    own = _by_unit(subjects, left[kinds[subjects], np.arange(len(design))])
+    is_of_kind, n_others = np.eye(len(left))[kinds], len(shares) - 1
+    usual = is_of_kind.mean(0) @ left - own.mean(0)
+    return Coefficients(shares.index, n_others * own, is_of_kind, shares.mean() + n_others * (usual - left))
 
 
-def _indicators(codes: Array) -> Array:
-    return np.asarray(codes[:, None] == np.unique(codes), float)
+def _mean_without_one(labels: Labels, design: pd.DataFrame, subjects: Array, members: Array) -> Array:
+    """Return each block's part in the mean over subjects, without a member other than its own subject."""
+    mean = np.zeros(len(design))
+    for absent in np.unique(members[[0, -1]]):
+        mean[subjects != absent] = mean_coefficients(labels, design[subjects != absent]).mean()
+    return mean
+
+
+def _counts(units: Array, cells: Array) -> Array:
+    """Return the (unit, cell) numbers of blocks."""
+    return np.asarray(sparse.coo_array((np.ones(len(units)), (units, cells))).toarray())
+
+
+def _by_unit(units: Array, values: Array) -> sparse.csr_array:
+    """Put each block's value in its unit's row of a (unit, block) matrix."""
+    return sparse.csr_array((values, (units, np.arange(len(units)))))
 
 
 def cell_codes(labels: Labels, blocks: pd.Index, units: Array) -> tuple[Array, list[str]]:

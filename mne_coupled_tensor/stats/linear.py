@@ -193,8 +193,8 @@ class _Spread:
             return np.stack([_subject_sums(own[:, None] * columns, fit.subjects) for own in influences.T], 1)
 
         self.scores = products(fit.residuals[:, None])[..., 0]
-        self.sizes, self.overlaps = products(influences), products(fit.basis)
-        self.expected = self.sizes - self.overlaps @ self.overlaps.mT
+        self.overlaps = products(fit.basis)
+        self.expected = products(influences) - self.overlaps @ self.overlaps.mT
         self.note = ""
         # The fit leaves no residual to a subject who is alone in a level, whose error would be overlooked.
         if np.linalg.eigvalsh(self.expected.sum(0)).min() < 0.8 or len(self.scores) <= directions.shape[1]:
@@ -202,30 +202,35 @@ class _Spread:
         elif np.linalg.svd(self.scores, compute_uv=False).min() <= fit.rounding_of(directions):
             self.note = NO_VARIANCE
 
-    def _covariance(self) -> Array:
-        """Return the (subject, subject, effect, effect) covariance of the scores, if the model holds."""
-        covariance = -np.einsum("isk,jtk->ijst", self.overlaps, self.overlaps, optimize=True)
-        covariance[np.diag_indices(len(self.sizes))] += self.sizes
-        return np.asarray(covariance)
+    def _squared_covariances(self, scales: Array) -> float:
+        """Sum tr(C²) + tr(C)² over all pairs of subjects, whose scaled scores have the covariance C.
+
+        If the model holds, two subjects' scores covary only through their overlaps with the fit. So the sum
+        over pairs follows from sums over subjects.
+        """
+
+        def squares(matrices: Array) -> float:
+            return float((matrices * matrices.mT).sum() + np.square(np.linalg.trace(matrices)).sum())
+
+        overlaps = self.overlaps * scales[:, None, None]
+        moments = np.tensordot(overlaps, overlaps, (0, 0))
+        pairs = (moments * moments.swapaxes(0, 2)).sum() + np.square(moments).sum()
+        own = squares(self.expected * np.square(scales)[:, None, None])
+        return float(pairs - squares(overlaps @ overlaps.mT) + own)
 
     def df(self, groups: Array | None) -> float:
         """Return Satterthwaite's df of a single effect, with a variance for each group of subjects."""
-        covariance = self._covariance()[..., 0, 0]
+        variances, scales = self.expected[:, 0, 0], np.ones(len(self.expected))
         if groups is not None:
-            found, expected = (
-                np.bincount(groups, self.scores[:, 0] ** 2),
-                np.bincount(groups, covariance.diagonal()),
-            )
+            found, expected = np.bincount(groups, self.scores[:, 0] ** 2), np.bincount(groups, variances)
             scales = np.sqrt(found / np.where(expected > 1e-12, expected, np.inf))[groups]
-            covariance = covariance * np.outer(scales, scales)
-        return float(np.trace(covariance) ** 2 / np.square(covariance).sum())
+        return float(2 * (variances @ scales**2) ** 2 / self._squared_covariances(scales))
 
     def test(self, effects: Array) -> FTest:
         """Return the approximate Hotelling's test of Tipton and Pustejovsky (2015)."""
         if self.note:
             return FTest(note=self.note)
-        n_effects, covariance = len(effects), self._covariance()
-        variance = (covariance * covariance.mT).sum() + np.square(np.einsum("ijss->ij", covariance)).sum()
+        n_effects, variance = len(effects), self._squared_covariances(np.ones(len(self.scores)))
         wishart_df = np.trace(self.expected.sum(0)) ** 2 * (1 + 1 / n_effects) / variance
         df = wishart_df - n_effects + 1
         if df <= 0:

@@ -15,7 +15,8 @@ from ..tensors.labels import Labels
 from ..utils.checks import listing, suggestion
 from ..utils.log import warn
 from ..utils.types import Array
-from .design import cell_codes, chosen_blocks, fills_gaps, mean_coefficients, spelled
+from .coefficients import Coefficients
+from .design import cell_codes, chosen_blocks, mean_coefficients, spelled
 from .formula import Formula, refusal
 from .linear import LinearFit, is_between, subject_means
 from .measures import check_varies_within, known_parts, values_to_test, warn_of_biases
@@ -213,8 +214,8 @@ def _along(formula: Formula, code: str, values: Array, metadata: pd.DataFrame) -
     return values if values.ndim == 1 else metadata[formula.variables[code].columns[0]].to_numpy(float)
 
 
-def _has_gaps(coefficients: pd.DataFrame) -> bool:
-    return fills_gaps(coefficients) and stats.variation((coefficients**2).sum(axis=1)) > _UNEVEN
+def _has_gaps(coefficients: Coefficients) -> bool:
+    return coefficients.fills_gaps and stats.variation(coefficients.squared_norms()) > _UNEVEN
 
 
 def check_formula(labels: Labels, text: str, query: str | None) -> Formula:

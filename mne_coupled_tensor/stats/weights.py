@@ -10,7 +10,7 @@ from ..model.fitted import Fitted
 from ..utils.checks import check_option, listing
 from ..utils.log import logger, warn
 from ..utils.types import Array
-from .design import fills_gaps
+from .coefficients import Coefficients
 
 CORRECTIONS = "fdr_bh", "fdr_by", "holm", "bonferroni", None
 ROUNDING = 1e-6  # Relative. Blocks are kept in single precision.
@@ -45,12 +45,16 @@ def is_linear(fitted: Fitted, weights: pd.DataFrame, transform: str | None) -> b
     return not has_individual and all(needed <= set(fitted.ties.modes_of(k, blocks)) for k in weights)
 
 
-def unit_means(coefficients: pd.DataFrame, weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
+def unit_means(coefficients: Coefficients, weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:
     """Return the transformed (unit, component) means of (block, component) weights."""
-    if not fills_gaps(coefficients):
-        return transformed(coefficients @ weights, transform)
+
+    def means(values: pd.DataFrame) -> pd.DataFrame:
+        return pd.DataFrame(coefficients @ values.to_numpy(float), coefficients.index, values.columns)
+
+    if not coefficients.fills_gaps:
+        return transformed(means(weights), transform)
     # Missing cells are made up for on the scale of the test, or the transform would bring their effect back.
-    return coefficients @ transformed(weights, transform)
+    return means(transformed(weights, transform))
 
 
 def transformed(weights: pd.DataFrame, transform: str | None) -> pd.DataFrame:

@@ -12,7 +12,6 @@ from mne_coupled_tensor.stats.effect.components import subject_gains
 from mne_coupled_tensor.stats.effect.design import make_design
 from mne_coupled_tensor.stats.effect.permutation import permutation_test
 from mne_coupled_tensor.stats.effect.reduction import reduce_subjects
-from mne_coupled_tensor.stats.effect.regression import residuals
 from tests import public_data
 
 from .common import data_file, median_time, rounded, timed
@@ -76,9 +75,9 @@ def _without_decomposition(tensors, by, seed):
     """The same scaling, statistic and permutations, with every value of a block as a score."""
     study = Study.of(tensors)
     design = make_design(study.labels, by, None, None, None)
-    values = reduce_subjects(study, design, None).tested
-    gains = subject_gains(values, design.nuisance)
-    flat = residuals(design.nuisance, values, gains).reshape(len(values), -1) * gains[:, None]
+    reduced = reduce_subjects(study, design, None)
+    gains = subject_gains(reduced, design.nuisance, np.ones(1))
+    flat = np.array([np.ravel(block) for block in reduced.tested.adjusted(design.nuisance, gains, gains)])
     # The statistic depends only on the subjects' inner products, which a rotation keeps.
     scores, nuisance = np.linalg.qr(flat.T, "r").T[:, None], design.nuisance * gains[:, None] / gains.mean()
     return permutation_test(scores, design.own_part, nuisance, design.between is None, 5000, seed).p

@@ -1,7 +1,8 @@
 """The decomposition of the subjects' contrasts, which is blind to their signs and to their labels."""
 
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,11 @@ from ...decomposition.signs import peak_signs
 from ...decomposition.solution import rebuild
 from ...model.estimator import CoupledNCPD, fit_study
 from ...model.fitted import Fitted
-from ...model.inputs import Study
+from ...model.inputs import Study, has_mixed_types
 from ...tensors.labels import Labels, complete_metadata
-from ...utils.types import Array
+from ...utils.types import Array, Block
 from .design import Design
 from .reduction import Reduced
-from .regression import residuals
 
 # Least squares turns overlapping components' noise into large scores, and plain projection counts what they
 # share several times. Sensitivity is about level from 0.2 to 0.5.
@@ -38,31 +38,39 @@ def fit_contrasts(
     reduced: Reduced, labels: Labels, design: Design, n_components: int, seed: int, n_jobs: int | None
 ) -> Scored:
     """Bring each subject's contrasts to about unit norm, decompose them, and score them."""
-    own_labels, tested = _contrast_labels(labels, design), reduced.tested
-    scales = Study(list(np.concatenate(residuals(design.nuisance, tested))), own_labels).channel_scales()
+    own_labels, tested, reader = _contrast_labels(labels, design), reduced.tested, reduced.tested.reader
+    scales = None
+    if has_mixed_types(labels):
+        scales = Study(reader.settled(reduced.deviations), own_labels).channel_scales()
     sizes = np.ones((1, 1, 1)) if scales is None else scales[:, None, None]
-    gains = subject_gains(tested / sizes, design.nuisance)
+    gains = subject_gains(reduced, design.nuisance, sizes)
     # The mean is taken out at the subjects' final scales. If they were scaled afterwards, its error would
     # be larger in a quiet group than in a noisy one, and would pass for a difference between them.
-    adjusted = residuals(design.nuisance, tested, gains)
-    blocks = [gain * block for gain, own in zip(gains, adjusted) for block in own]
-    n_components = min(n_components, blocks[0].size)
+    blocks = reader.settled(tested.adjusted(design.nuisance, gains, gains))
+    n_components = min(n_components, prod(blocks[0].shape))
     signed = True if reduced.has_unknown_signs else "auto"
     model = CoupledNCPD(n_components, signed=signed, rng=seed, n_jobs=n_jobs, **_OPTIONS)  # type: ignore[arg-type]
     model._state = fitted = fit_study(model.get_params(), Study(blocks, own_labels), scales=scales)
     _make_peaks_positive(fitted)
-    scores = [_weights(fitted, block / sizes, _SCORE_RIDGE) for block in blocks]
+    scores = list(reader.map(partial(_weights, _columns(fitted), _SCORE_RIDGE, sizes), blocks))
     nuisance = design.nuisance * gains[:, None] / gains.mean()
-    return Scored(model, np.reshape(scores, (*tested.shape[:2], -1)), nuisance)
+    return Scored(model, np.reshape(scores, (tested.n_subjects, tested.n_contrasts, -1)), nuisance)
 
 
-def subject_gains(tested: Array, nuisance: Array) -> Array:
+def subject_gains(reduced: Reduced, nuisance: Array, sizes: Array) -> Array:
     """Return one over each subject's distance from the nuisance's fit, which tends to the spatial median."""
-    gains = np.ones(len(tested))
-    for _ in range(_MEDIAN_STEPS if nuisance.size else 1):
-        squares = np.nansum(np.square(residuals(nuisance, tested, np.sqrt(gains))), (1, 2, 3, 4))
-        gains = 1 / np.sqrt(squares)
+    tested, deviations = reduced.tested, reduced.deviations
+    gains = ones = np.ones(tested.n_subjects)
+    for step in range(_MEDIAN_STEPS if nuisance.size else 1):
+        if step:
+            deviations = tested.adjusted(nuisance, np.sqrt(gains), ones)
+        squares = list(tested.reader.map(partial(_energy, sizes), deviations))
+        gains = 1 / np.sqrt(np.reshape(squares, (tested.n_subjects, -1)).sum(1))
     return gains
+
+
+def _energy(sizes: Array, block: Block) -> float:
+    return float(np.nansum(np.square(np.asarray(block) / sizes)))
 
 
 def _contrast_labels(labels: Labels, design: Design) -> Labels:
@@ -101,9 +109,10 @@ def _columns(fitted: Fitted) -> list[Array]:
     return [fitted.comparable(factor.T, mode).T for mode, factor in enumerate(fitted.factors[0])]
 
 
-def _weights(fitted: Fitted, values: Array, ridge: float) -> Array:
-    """Fit the components to the rows of a block that are not NaN."""
-    factors, missing = [np.nan_to_num(factor) for factor in _columns(fitted)], np.isnan(values)
+def _weights(columns: list[Array], ridge: float, sizes: Array, block: Block) -> Array:
+    """Divide a block by the sizes, and fit the components to its rows that are not NaN."""
+    values = np.asarray(block) / sizes
+    factors, missing = [np.nan_to_num(factor) for factor in columns], np.isnan(values)
     seen = [factor[~np.moveaxis(missing, mode, 0).all((1, 2))] for mode, factor in enumerate(factors)]
     overlap = reduce(np.multiply, [factor.T @ factor for factor in seen])
     inner = np.einsum("cfr,cr,fr->r", np.where(missing, 0, values) @ factors[2], *factors[:2])
@@ -115,5 +124,5 @@ def modelled_effect(fitted: Fitted, observed: Array, stretch: Array) -> Array:
     stretch = np.where(stretch > 0, stretch, 1) * (
         1 if fitted.scales is None else fitted.scales[:, None, None]
     )
-    weights = _weights(fitted, observed / stretch, fitted.constraints.shrinkage)
+    weights = _weights(_columns(fitted), fitted.constraints.shrinkage, stretch, observed)
     return np.asarray(rebuild(weights, _columns(fitted)) * stretch)

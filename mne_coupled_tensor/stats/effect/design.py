@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ...tensors.labels import Labels
 from ...utils.checks import listing
 from ...utils.log import warn
 from ...utils.types import Array
+from ..coefficients import Coefficients
 from ..design import choose_levels, chosen_blocks, complete_subjects, is_paired, mean_coefficients, spelled
 from ..nuisance import interaction, warn_of_nuisances
 from .regression import basis_of, residuals
@@ -60,7 +62,7 @@ class Design:
     subjects: list[str]
     blocks: Array
     contrasts: list[str]  # The names of a subject's contrasts; one empty name without a within factor.
-    coefficients: Array  # (subject, contrast, block)
+    coefficients: Coefficients  # A row for each subject and contrast, subject by subject.
     groups: pd.Series | None  # Each subject's value of the between term.
     tested: pd.DataFrame  # (subject, regressor): a column of ones without a between term.
     nuisance: Array  # (subject, regressor)
@@ -127,7 +129,7 @@ def make_design(
         subjects=subjects,
         blocks=units.index.to_numpy(),
         contrasts=[joined(parts) for parts in product(*(term.contrasts.index for term in within))],
-        coefficients=contrasts @ means,
+        coefficients=means.mixed(sparse.kron(sparse.eye_array(len(subjects)), contrasts, "csr")),
         groups=groups,
         tested=pd.DataFrame({"": 1.0}, subjects) if groups is None else _regressors(between[0], groups),
         nuisance=np.hstack([np.ones((len(subjects), len(between))), *nuisance]),
@@ -248,14 +250,17 @@ def _check_sizes(subjects: list[str], groups: pd.Series | None, names: list[str]
             )
 
 
-def _unit_means(labels: Labels, units: pd.DataFrame, groups: pd.Series | None, subjects: list[str]) -> Array:
-    """Return the (subject, level, block) coefficients of each subject's mean in each within level."""
+def _unit_means(
+    labels: Labels, units: pd.DataFrame, groups: pd.Series | None, subjects: list[str]
+) -> Coefficients:
+    """Return the coefficients of each subject's mean in each within level, subject by subject."""
     by_unit = units.rename(columns={"level": "cell"}).assign(level=units["level"].cat.codes)
     if groups is not None and isinstance(groups.dtype, pd.CategoricalDtype):
         by_unit["level"] += units["subject"].map(groups.cat.codes) * len(units["level"].cat.categories)
-    coefficients = mean_coefficients(labels, by_unit).droplevel("level")
+    coefficients = mean_coefficients(labels, by_unit)
     order = list(product(subjects, units["level"].cat.categories))
-    return coefficients.loc[order].to_numpy().reshape(len(subjects), -1, len(units))
+    rows = coefficients.index.droplevel("level").get_indexer(order)
+    return coefficients.mixed(sparse.eye_array(len(rows), format="csr")[rows])
 
 
 def _regressors(term: Term, groups: pd.Series) -> pd.DataFrame:
@@ -267,7 +272,7 @@ def _regressors(term: Term, groups: pd.Series) -> pd.DataFrame:
 
 
 def _adjustment(
-    labels: Labels, name: str, units: pd.DataFrame, means: Array, contrasts: Array | None
+    labels: Labels, name: str, units: pd.DataFrame, means: Coefficients, contrasts: Array | None
 ) -> Array:
     """Return a covariate's (subject, regressor) columns: its centred mean, and any contrasts within."""
     column = labels.column(name)[units.index]
@@ -280,10 +285,11 @@ def _adjustment(
     )
     values = coded.to_numpy(float)
     by_level = means @ ((values - values.mean(0)) / values.std(0))
+    by_level = by_level.reshape(units["subject"].nunique(), -1, values.shape[1])
     centred = by_level.mean(1) - by_level.mean((0, 1))
     if contrasts is None:
         return np.asarray(centred)
-    return np.c_[centred, (contrasts @ by_level).reshape(len(means), -1)]
+    return np.c_[centred, (contrasts @ by_level).reshape(len(by_level), -1)]
 
 
 def _check_estimable(design: Design, names: list[str]) -> None:

@@ -8,7 +8,7 @@ from math import factorial, prod
 import numpy as np
 
 from ...utils.types import Array
-from .regression import basis_of
+from .regression import basis_of, residuals
 
 _WORKSPACE = 2**21
 _TIE = 1 - 1e-9  # A statistic that equals the observed one but for rounding counts as reaching it.
@@ -36,8 +36,7 @@ def permutation_test(
     residuals predict for it. As in Welch's test, each residual counts as much as its subject does in the
     effect, which keeps the error rate when groups differ in size and in variance.
     """
-    nuisance, tested = basis_of(nuisance), tested / np.abs(tested).max()
-    scores = scores - np.tensordot(nuisance @ nuisance.T, scores, 1)
+    scores, nuisance, tested = residuals(nuisance, scores), basis_of(nuisance), tested / np.abs(tested).max()
     rng = np.random.default_rng(seed)
     if flip:
         signs, is_exhaustive = _sign_flips(len(tested), n_permutations, rng)
@@ -83,7 +82,7 @@ def _orders(tested: Array, count: int, rng: np.random.Generator) -> tuple[Array,
         is_other = (dealt != codes.ravel()).any(1)
         return first[dealt[np.argsort(is_other, kind="stable")]], True
     rows = np.tile(np.arange(len(tested), dtype=np.int32), (count + 1, 1))
-    rows[1:] = rng.permuted(rows[1:], axis=1)
+    rng.permuted(rows[1:], axis=1, out=rows[1:])
     return rows, False
 
 

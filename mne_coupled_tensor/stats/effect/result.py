@@ -181,8 +181,7 @@ def make_effect(design: Design, reduced: Reduced, scored: Scored, outcome: Outco
     names = [joined(parts) for parts in product(design.tested.columns, design.contrasts)]
     table = _table(fitted, design, outcome, np.concatenate(slopes(tested, nuisance, scores)), names)
     effects = [
-        (values, modelled_effect(fitted, values, reduced.stretch))
-        for values in np.concatenate(slopes(design.tested.to_numpy(), design.nuisance, reduced.shown))
+        (values, modelled_effect(fitted, values, reduced.stretch)) for values in np.concatenate(reduced.shown)
     ]
     rows = pd.MultiIndex.from_product([design.subjects, design.contrasts], names=["subject", "contrast"])
     if len(design.contrasts) == 1:
