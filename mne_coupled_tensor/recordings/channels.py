@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import mne
@@ -53,7 +54,8 @@ def is_placed(channel: dict[str, Any]) -> bool:
 
 def bare_info(channels: Sequence[dict[str, Any]], sfreq: float, like: mne.Info) -> mne.Info:
     """Build an Info of sensors alone, with nothing that identifies a person or a date."""
-    blank = mne.create_info([channel["ch_name"] for channel in channels], sfreq)
+    names = [channel["ch_name"] for channel in channels]
+    blank = {**mne.create_info(1, sfreq), "ch_names": names, "nchan": len(names)}
     chs = [{**channel, "loc": channel["loc"].copy()} for channel in channels]
     kept = FIFF.FIFFV_POINT_CARDINAL, FIFF.FIFFV_POINT_EEG
     dig = [point for point in like["dig"] or [] if point["kind"] in kept] or None
@@ -63,6 +65,8 @@ def bare_info(channels: Sequence[dict[str, Any]], sfreq: float, like: mne.Info) 
 def pick(info: mne.Info, picks: Picks) -> list[int]:
     """Pick as MNE does, but keep bad channels, and accept any spelling of a name."""
     types = info.get_channel_types()
+    if picks is None:
+        return [n for n in _of_kinds(tuple(types), ("data",)) if types[n] != "ref_meg"]
     items = [picks] if isinstance(picks, str) else picks
     if isinstance(items, list | tuple | np.ndarray) and all(isinstance(item, str) for item in items):
         if set(items) <= set(info.ch_names):
@@ -75,12 +79,20 @@ def pick(info: mne.Info, picks: Picks) -> list[int]:
             keys = keys_of(info)
             wanted = [set(channel_keys([name] * 2, ["eeg", "misc"])) for name in items]
             return list(dict.fromkeys(n for either in wanted for n, key in enumerate(keys) if key in either))
-    stand_in = mne.EvokedArray(np.zeros((len(types), 1)), bare_info(info["chs"], info["sfreq"], info))
+        chosen = _of_kinds(tuple(types), tuple(map(str, items)))
+        return [n for n in chosen if types[n] != "ref_meg" or "ref_meg" in list(items)]
+    return [n for n in _picked_by_mne(types, picks) if types[n] != "ref_meg"]
+
+
+@lru_cache(64)
+def _of_kinds(types: tuple[str, ...], kinds: tuple[str, ...]) -> tuple[int, ...]:
+    """Ask MNE once for each cap, since it takes as long as reading a file's header."""
+    return _picked_by_mne(types, kinds[0] if len(kinds) == 1 else list(kinds))
+
+
+def _picked_by_mne(types: Sequence[str], picks: Picks) -> tuple[int, ...]:
+    stand_in = mne.EvokedArray(np.zeros((len(types), 1)), mne.create_info(len(types), 1.0, list(types)))
     try:
-        names = stand_in.pick("data" if picks is None else picks).ch_names
+        return tuple(map(int, stand_in.pick(picks).ch_names))
     except ValueError:
-        return []
-    chosen = [info.ch_names.index(name) for name in names]
-    return [
-        n for n in chosen if types[n] != "ref_meg" or "ref_meg" in np.array(items, object).ravel().tolist()
-    ]
+        return ()

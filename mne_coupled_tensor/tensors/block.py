@@ -223,7 +223,7 @@ def _continuous(
     kernels = plan.method.kernels(raw.info["sfreq"])
     before, after = reach(kernels)
     positions = np.minimum((frames * raw.info["sfreq"]).round().astype(int), raw.n_times - 1)
-    result, flat = np.full((len(alignment.rows), len(kernels), len(frames)), np.nan), []
+    parts, flat = [], []
     for start, stop in good_spans(raw, {raw.ch_names[n] for n in alignment.sources}):
         clear = ((positions - before >= start) | (start == 0)) & (
             (positions + after < stop) | (stop == raw.n_times)
@@ -232,11 +232,15 @@ def _continuous(
             signals = raw.get_data(alignment.sources, start, stop)[None]
             flat.append(_check_signals(signals, raw, alignment))
             signals = alignment.apply(signals - signals.mean(-1, keepdims=True))
-            result[..., clear] = time_frequency(
-                signals, kernels, positions[clear] - start, False, plan.options.pad
-            )
+            values = time_frequency(signals, kernels, positions[clear] - start, False, plan.options.pad)
+            parts.append((clear.argmax(), values))
     if flat:
         _remark_flat(set.intersection(*flat), alignment, remarks)
+    if len(parts) == 1 and parts[0][1].shape[2] == len(frames):
+        return parts[0][1]
+    result = np.full((len(alignment.rows), len(kernels), len(frames)), np.nan)
+    for first, values in parts:
+        result[..., first : first + values.shape[2]] = values
     return result
 
 

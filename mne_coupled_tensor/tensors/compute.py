@@ -14,6 +14,7 @@ from ..recordings.kinds import Recording, blaming
 from ..recordings.metadata import describe_blocks
 from ..recordings.pooling import check_pooling
 from ..recordings.request import ConditionsLike, Entities, Request, as_conditions, as_entities
+from ..recordings.shelf import Shelf
 from ..recordings.sources import Source
 from ..recordings.study import Recordings, Study, Table, find_study
 from ..utils.log import caveats_about, keeping_caveats, logger
@@ -230,7 +231,8 @@ def _compute(
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
     failures: list[Exception] | None = None if folder is None else []
-    first_pass = partial(survey, request, options.montage, partial(_fingerprint, folder is not None))
+    shelf = Shelf(request)
+    first_pass = partial(survey, shelf, options.montage, partial(_fingerprint, folder is not None))
     surveys = for_each(first_pass, study.sources, n_jobs, "Reading", failures)
     if not surveys:
         raise_failures(failures, folder)
@@ -250,7 +252,7 @@ def _compute(
 
     jobs = list(_jobs(sources, surveys, trials, plan, folder))
     with managed_threads():
-        by_source = for_each(partial(_transform, request, plan), jobs, n_jobs, "Transforming", failures)
+        by_source = for_each(partial(_transform, shelf, plan), jobs, n_jobs, "Transforming", failures)
     raise_failures(failures, folder)
     blocks = [block for own in by_source for block in own]
     info = bare_info(plan.info["chs"], 1 / plan.step, plan.info)
@@ -291,14 +293,14 @@ def _jobs(
             yield _Job(sources[one.name], own, path)
 
 
-def _transform(request: Request, plan: Plan, job: _Job) -> list[Computed]:
+def _transform(shelf: Shelf, plan: Plan, job: _Job) -> list[Computed]:
     source, trials, path = job
     if path is not None and (cached := read_cached(path)):
         return cached
     blocks = []
     with keeping_caveats(quietly=True), mne.use_log_level("error"):  # The survey has given the warnings.
         with blaming(source.name):
-            recordings = source.open(request).recordings
+            recordings = shelf.reopen(source).recordings
         for (condition, recording), kept in zip(recordings.items(), trials):
             with blaming(name_of(source, condition)):
                 blocks.append(compute_block(recording if kept is None else recording[kept], plan))

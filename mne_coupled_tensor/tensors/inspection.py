@@ -16,6 +16,7 @@ from ..recordings.kinds import Recording, blaming
 from ..recordings.metadata import describe_blocks
 from ..recordings.pooling import check_pooling
 from ..recordings.request import ConditionsLike, Entities, Request, as_conditions, as_entities
+from ..recordings.shelf import Shelf
 from ..recordings.sources import Source
 from ..recordings.study import Recordings, Study, Table, find_study
 from ..recordings.trials import Trials
@@ -124,7 +125,7 @@ class _Examined:
 def _inspect(request: Request, montage: mne.channels.DigMontage | None, source: Source) -> Survey[_Examined]:
     try:
         with keeping_caveats(quietly=True):
-            return survey(request, montage, partial(_examine, request, montage), source)
+            return survey(Shelf(request), montage, partial(_examine, request, montage), source)
     except _FAULTS as error:
         cause = str(error).removeprefix(f"{source.name}: ")
         return Survey(source.name, [], [], caveats=[f"Error: {cause}"], has_failed=True)

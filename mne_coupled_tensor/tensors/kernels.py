@@ -4,6 +4,7 @@ All banks are scaled alike: the squared response is a one-sided density, whateve
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import mne
 import numpy as np
@@ -55,7 +56,7 @@ class Method:
 
     def _tapers(self, freq: float, window: float, sfreq: float) -> Array:
         if self.name == "stft":
-            tapers, shares = hann(round(window * sfreq), sym=False)[None], np.ones(1)
+            tapers, shares = _hann(round(window * sfreq))[None], np.ones(1)
         else:
             length, n_tapers = len(np.arange(0, window, 1 / sfreq)), int(self.time_bandwidth - 1)
             tapers, shares = mne.time_frequency.dpss_windows(
@@ -74,6 +75,11 @@ class Method:
         kernel = np.interp(np.arange(-half, half + 1) * cycles_per_sample, cycles, values).conj()
         envelope = np.abs(kernel)
         return np.asarray(kernel - envelope * kernel.sum() / envelope.sum(), complex)
+
+
+@lru_cache(8)
+def _hann(length: int) -> Array:
+    return np.asarray(hann(length, sym=False))
 
 
 def _mother(name: str) -> tuple[Array, Array]:

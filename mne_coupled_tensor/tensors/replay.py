@@ -11,6 +11,7 @@ from ..io.participants import POOLED
 from ..recordings.channels import keys_of
 from ..recordings.events import has_tags
 from ..recordings.request import ConditionsLike, Entities, Request, as_conditions
+from ..recordings.shelf import Shelf
 from ..recordings.study import Recordings, Study, Table, find_study
 from ..utils.checks import listing
 from ..utils.log import keeping_caveats, warn
@@ -125,7 +126,9 @@ def replay(
 def _survey(
     study: Study, request: Request, montage: mne.channels.DigMontage | None, n_jobs: int | None
 ) -> list[Survey[str]]:
-    return for_each(partial(survey, request, montage, lambda _: ""), study.sources, n_jobs, "Reading", None)
+    return for_each(
+        partial(survey, Shelf(request), montage, lambda _: ""), study.sources, n_jobs, "Reading", None
+    )
 
 
 def _conditions_among_events(labels: Labels, surveys: Sequence[Survey[str]]) -> list[str]:

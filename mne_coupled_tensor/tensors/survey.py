@@ -16,6 +16,7 @@ from ..recordings.events import as_number, trigger_of
 from ..recordings.kinds import Recording, SingleTrials, blaming, block_name, count_trials, is_continuous
 from ..recordings.pooling import Traits
 from ..recordings.request import Request
+from ..recordings.shelf import Shelf
 from ..recordings.sources import Source
 from ..recordings.study import Study
 from ..utils.checks import listing, suggestion
@@ -41,14 +42,14 @@ class Survey(Generic[T]):
 
 
 def survey(
-    request: Request,
+    shelf: Shelf,
     montage: mne.channels.DigMontage | None,
     examine: Callable[[Recording], T],
     source: Source,
 ) -> Survey[T]:
     """Open a source, and describe each of its conditions."""
     with _collecting(source) as caveats, blaming(source.name):
-        opened = source.open(request)
+        opened, request = shelf.open(source), shelf.request
         with mne.use_log_level("error"):
             headers = [_header(source, *pair, request, montage) for pair in opened.recordings.items()]
             findings = list(map(examine, opened.recordings.values()))

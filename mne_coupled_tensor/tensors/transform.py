@@ -12,6 +12,7 @@ from ..utils.parallel import map_threads
 from ..utils.types import Array
 
 _WORKSPACE = 2**19  # Values in each temporary array, so that memory does not grow with the input.
+_CACHED = 2**17  # Values of the windows that are gathered at once, to be multiplied while still in the cache.
 _FFT_COST = 100  # An FFT costs about this many multiplications of a matrix product for each sample.
 _MANY_TRIALS = 20  # From here on, rounding in float32 averages out.
 
@@ -50,7 +51,7 @@ class _Band:
             spectra = map(self._spectra, self.bank[:, None]) if self.spectra is None else self.spectra
             return np.stack([fft.ifft(spectrum * one, overwrite_x=True)[:, ends] for one in spectra], -1)
         windows, parts = sliding_window_view(padded, self.length, axis=1), []
-        for some in _slices(len(starts), _WORKSPACE // (len(padded) * self.length)):
+        for some in _slices(len(starts), _CACHED // (len(padded) * self.length)):
             product = (
                 windows[np.arange(len(padded))[:, None], starts[some]].reshape(-1, self.length) @ self.bank
             )
@@ -94,9 +95,11 @@ def time_frequency(
     n_rows = max(_WORKSPACE // max(len(samples) * len(kernels) * len(kernels[0]), n_samples), 1)
     measure = partial(_measure, bands, len(kernels[0]), max(reach(kernels)), n_rows, dtype, itc, pad)
     result = np.empty((n_channels, len(kernels), len(samples)))
-    chunks = list(_slices(n_channels, n_rows // n_trials))
-    for chunk, values in zip(chunks, map_threads(measure, [signals[:, chunk] for chunk in chunks])):
-        result[chunk] = values
+
+    def fill(channels: slice) -> None:
+        result[channels] = measure(signals[:, channels])
+
+    list(map_threads(fill, list(_slices(n_channels, n_rows // n_trials))))
     return result
 
 
@@ -116,22 +119,33 @@ def _measure(
     signals: Array,
 ) -> Array:
     n_trials, n_channels, n_samples = signals.shape
-    # MEG power would underflow float32.
-    scale = np.maximum(np.maximum(signals.max((0, 2)), -signals.min((0, 2))), 1e-100)[:, None]
-    totals: list[Array] = [np.zeros(())] * len(bands)
+    is_single = dtype == np.float32
+    scale = _peaks(signals) if is_single else 1.0  # MEG power would underflow float32.
+    totals: list[Array] = []
     for trials in _slices(n_trials, n_rows // n_channels):
-        rows = (signals[trials] / scale).astype(dtype, copy=False).reshape(-1, n_samples)
-        padded = _padded(rows, margin, pad)
-        for n, band in enumerate(bands):
-            values = band.coefficients(padded, margin).reshape(len(rows) // n_channels, -1)
-            if itc:
-                totals[n] = totals[n] + unit_phases(values).sum(0)
-            else:
-                parts = values.view(dtype)
-                totals[n] = totals[n] + np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(1, dtype=float)
+        rows = (signals[trials] / scale if is_single else signals[trials]).astype(dtype, copy=False)
+        padded = _padded(rows.reshape(-1, n_samples), margin, pad)
+        sums = [_summed(band.coefficients(padded, margin).reshape(len(rows), -1), itc) for band in bands]
+        totals = [total + new for total, new in zip(totals, sums)] if totals else sums
     shape = n_channels, len(bands[0].samples), -1, n_tapers
-    mean = np.concatenate([np.abs(total).reshape(shape).sum(-1) for total in totals], -1).mT / n_trials
-    return np.asarray(mean / n_tapers if itc else mean * scale[..., None] ** 2)
+    parts = [(np.abs(total) if itc else total).reshape(shape) for total in totals]
+    joined = parts[0] if len(parts) == 1 else np.concatenate(parts, 2)
+    over_tapers = joined[..., 0] if n_tapers == 1 else joined.sum(-1)
+    over_tapers *= 1 / (n_trials * n_tapers) if itc else np.square(scale)[..., None] / n_trials
+    return np.asarray(over_tapers.mT)
+
+
+def _peaks(signals: Array) -> Array:
+    return np.asarray(np.maximum(np.maximum(signals.max((0, 2)), -signals.min((0, 2))), 1e-100)[:, None])
+
+
+def _summed(values: Array, itc: bool) -> Array:
+    """Add up the phases or the powers of (trial, cell) coefficients, in double precision."""
+    if itc:
+        return np.asarray(unit_phases(values).sum(0), complex)
+    parts = values.view(values.real.dtype)
+    squares = np.square(parts[0], out=parts[0]) if len(parts) == 1 else np.einsum("ij,ij->j", parts, parts)
+    return np.asarray(np.add(squares[::2], squares[1::2], dtype=float))
 
 
 def unit_phases(coefficients: Array) -> Array:
