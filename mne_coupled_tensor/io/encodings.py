@@ -23,6 +23,8 @@ def decode(content: bytes, name: str) -> str:
     if content.count(0) > len(content) / 8:
         return content.decode("utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be")
     text = content.decode("utf-8-sig", "replace")
+    if "\ufffd" not in text:
+        return text
     # Legacy text is seldom valid UTF-8 by accident, so a few faults among many letters are stray bytes.
     is_mostly_valid = 3 * text.count("\ufffd") <= len(re.findall(r"[^\x00-\x7f\ufffd]", text))
     if is_mostly_valid or content.startswith(codecs.BOM_UTF8):

@@ -23,6 +23,7 @@ class Peak:
     rows: tuple[int, ...]
     factor: float  # Negative, if the component points down.
     unit: str
+    heights: tuple[float, ...]  # By mode: the common column's value there, or own ones' over their size.
 
 
 def unit_at(labels: Labels, channel: int) -> tuple[str, float]:
@@ -35,13 +36,13 @@ def peak_of(fitted: Fitted, family: Family) -> Peak:
     """Find a component's peak. Subjects' versions of a common column count as the group's."""
     rows = fitted.peak_rows(family)
     unit, factor = unit_at(fitted.labels, rows[0])
-    shared = fitted.shared_modes(family)
+    shared, heights = fitted.shared_modes(family), [1.0] * len(rows)
     for mode, row in enumerate(rows):
         if mode in shared:
-            factor *= fitted.columns(family, mode)[0, row]
+            heights[mode] = float(fitted.columns(family, mode)[0, row])
         elif not fitted.is_ongoing(mode):  # There the weight already is a mean over time.
-            factor *= _relative_height(fitted, family, mode, row)
-    return Peak(rows, float(factor), unit)
+            heights[mode] = _relative_height(fitted, family, mode, row)
+    return Peak(rows, float(factor * np.prod(heights)), unit, tuple(heights))
 
 
 def _relative_height(fitted: Fitted, family: Family, mode: int, row: int) -> float:

@@ -2,22 +2,25 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..decomposition.coupling import Family
 from ..io.files import replacing
 from ..io.matlab import as_cells, as_structure, write_mat
 from ..io.tables import write_csv, write_tsv
 from ..utils.types import Array, FilePath
+from .amplitudes import Peak, amplitudes, peak_of, unit_at
 from .fitted import Fitted
 from .wide import wide_table
 
 _MODES = {"maps": "channel", "spectra": "frequency_hz", "time_courses": "time_s"}
 _MEASURE_UNITS = {"latency": "s", "frequency": "Hz"}
+_EVERYONE = -1  # Stands for the block, in a column that all share.
 _UNWRITTEN_FORMATS = ".xlsx", ".xls", ".sav", ".jasp", ".h5", ".txt", ".json"
 
 
@@ -58,6 +61,14 @@ def _write(writers: dict[Path, Callable[[Path], None]], overwrite: bool) -> list
     return list(writers)
 
 
+class _Column(NamedTuple):
+    component: int
+    block: int
+    amplitude: float
+    unit: str
+    loadings: Array
+
+
 @dataclass
 class _Content:
     """What the files hold."""
@@ -72,25 +83,11 @@ class _Content:
         return {mode: name for mode, name in enumerate(names) if mode not in idle}
 
     @cached_property
-    def unit(self) -> tuple[str, float]:
-        labels = self.fitted.labels
-        types = [] if labels.info is None else labels.info.get_channel_types(unique=True)
-        return labels.measure.unit(types) or ("a.u.", 1.0)
-
-    @cached_property
-    def amplitudes(self) -> Array:
-        """(block, component)."""
-        amplitudes = np.full(self.fitted.explained.shape, np.nan)
-        for row, weights, factors in zip(amplitudes, self.fitted.weights, self.fitted.factors):
-            row[: len(weights)] = weights * np.prod([_peaks(factor.T) for factor in factors], 0)
-        return amplitudes * self.unit[1]
-
-    @cached_property
-    def measures(self) -> dict[str, tuple[Array, str]]:
-        """Each measure's (block, component) values, and its unit."""
+    def measures(self) -> dict[str, tuple[Array, Array | str]]:
+        """Each measure's (block, component) values, and their units."""
         fitted, has_axes = self.fitted, self.fitted.labels.info is not None
-        measures = {
-            "amplitude": (self.amplitudes, self.unit[0]),
+        measures: dict[str, tuple[Array, Array | str]] = {
+            "amplitude": amplitudes(fitted),
             "weight": (fitted.weight_matrix().to_numpy(), "that of the tensors"),
         }
         for name in fitted.measures:
@@ -102,51 +99,69 @@ class _Content:
     def wide(self) -> tuple[pd.DataFrame, pd.DataFrame]:
         return wide_table(self.fitted, self.measures)
 
+    @cached_property
+    def _peaks(self) -> dict[Family, Peak]:
+        return {family: peak_of(self.fitted, family) for family in self.fitted.ties.families}
+
+    @cached_property
+    def _channel_units(self) -> tuple[Array, Array]:
+        """Each channel's unit, and the factor that takes its values there."""
+        channels = range(self.fitted.observed[0].shape[1])
+        units, factors = zip(*(unit_at(self.fitted.labels, channel) for channel in channels))
+        return np.array(units, object), np.array(factors)
+
     def _axis(self, mode: int) -> tuple[str, Array]:
         labels = self.fitted.labels
         if labels.info is None:
             return "row", np.arange(self.fitted.observed[mode].shape[1])
         return list(_MODES.values())[mode], np.array([labels.info.ch_names, labels.freqs, labels.times][mode])
 
-    def _columns(self, mode: int) -> Iterator[tuple[int, int, float, Array]]:
-        """Yield component, block, amplitude and column. Block -1 is the column that all blocks share."""
-        fitted = self.fitted
-        for family in fitted.ties.families:
-            component, blocks = family
-            is_everyones = len(blocks) == len(fitted.factors) and mode in fitted.ties.modes_of(*family)
+    def _columns(self, mode: int) -> Iterator[_Column]:
+        """Yield a mode's columns, scaled so that a block's amplitude times its columns is its term."""
+        fitted, sizes = self.fitted, self.measures["amplitude"][0]
+        own_sizes = cache(partial(fitted.column_sizes, mode=mode))
+        for family, peak in self._peaks.items():
+            (component, blocks), is_shared = family, mode in fitted.shared_modes(family)
+            scale: Any = 1 / (peak.heights[mode] or 1)
+            if mode == 0:  # Each type of channel in its own unit.
+                scale *= self._channel_units[1] / self._channel_units[1][peak.rows[0]]
+            is_everyones = is_shared and len(blocks) == len(fitted.factors)
             if is_everyones:
-                yield component, -1, self.amplitudes[:, component].mean(), fitted.columns(family, mode)[0]
+                loadings = fitted.columns(family, mode)[0] * scale
+                yield _Column(component, _EVERYONE, sizes[:, component].mean(), peak.unit, loadings)
             if not is_everyones or mode in fitted.flexible_modes:
-                for block in blocks:
-                    column = fitted.factors[block][mode][:, component]
-                    yield component, block, self.amplitudes[block, component], column
+                for block, column in zip(blocks, fitted.own_columns(family, mode) * scale):
+                    size = 1 if is_shared else own_sizes(block)[component] or 1
+                    loadings = column[: len(fitted.factors[block][mode])] / size
+                    yield _Column(component, block, sizes[block, component], peak.unit, loadings)
 
     def write_long(self, mode: int, path: Path) -> None:
         """Write a row for each value of each of a mode's columns."""
-        components, blocks, amplitudes, columns = zip(*self._columns(mode))
+        components, blocks, sizes, units, columns = zip(*self._columns(mode))
         lengths, (name, axis) = [len(column) for column in columns], self._axis(mode)
-        owners = np.repeat(blocks, lengths)
+        owners, rows = np.repeat(blocks, lengths), np.concatenate([np.arange(n) for n in lengths])
         table = self.fitted.labels.metadata[["subject", "condition"]].reset_index(drop=True)
         table = table.astype(object).reindex(owners).reset_index(drop=True)
-        table.insert(0, "block", pd.Series(owners, dtype="Int64").mask(owners < 0))
+        table.insert(0, "block", pd.Series(owners, dtype="Int64").mask(owners == _EVERYONE))
         table.insert(0, "component", np.repeat(components, lengths))
-        table[name] = np.concatenate([axis[:length] for length in lengths])
-        table["loading"] = np.concatenate([column / _peaks(column) for column in columns])
-        table["value"] = table["loading"] * np.repeat(amplitudes, lengths)
-        write_tsv(table.assign(unit=self.unit[0]), path)
+        table[name] = axis[rows]
+        table["loading"] = np.concatenate(columns)
+        table["value"] = table["loading"] * np.repeat(sizes, lengths)
+        table["unit"] = self._channel_units[0][rows] if mode == 0 else np.repeat(units, lengths)
+        write_tsv(table, path)
 
     def variables(self) -> dict[str, Any]:
         """Return the variables of the MAT-file."""
         fitted, labels = self.fitted, self.fitted.labels
         n_blocks, rank = fitted.explained.shape
         variables: dict[str, Any] = {name: values for name, (values, _) in self.measures.items()}
-        variables |= {"unit": self.unit[0], "component": np.arange(rank), "fit": fitted.block_fit}
+        variables["unit"] = self.measures["amplitude"][1]
+        variables |= {"component": np.arange(rank), "fit": fitted.block_fit}
         for mode, name in self.modes.items():
             common = np.full((fitted.observed[mode].shape[1], rank), np.nan)
             own = np.full((*common.shape, n_blocks), np.nan)
-            for component, block, _, column in self._columns(mode):
-                column = column / _peaks(column)
-                if block < 0:
+            for component, block, _, _, column in self._columns(mode):
+                if block == _EVERYONE:
                     common[:, component], own[:, component] = column, column[:, None]
                 else:
                     own[:, component, block] = np.nan
@@ -155,16 +170,9 @@ class _Content:
         if labels.info is not None:
             positions = np.array([channel["loc"][:3] for channel in labels.info["chs"]])
             variables |= {"ch_names": as_cells(labels.info.ch_names), "ch_positions": positions}
-            variables |= {"freqs": labels.freqs, "times": labels.times}
+            variables |= {"ch_units": self._channel_units[0], "freqs": labels.freqs, "times": labels.times}
         return variables | {
             "block_names": as_cells(labels.names),
             "metadata": as_structure(labels.metadata),
             "metadata_names": as_cells(list(labels.metadata)),
         }
-
-
-def _peaks(columns: Array) -> Array:
-    """Return each column's value of the largest magnitude; 1 for an empty column."""
-    columns = np.nan_to_num(columns)
-    peaks = np.take_along_axis(columns, np.abs(columns).argmax(-1, keepdims=True), -1)[..., 0]
-    return np.where(peaks == 0, 1, peaks)

@@ -16,9 +16,9 @@ Variable = tuple[str, pd.Series, dict[str, Any]]  # A label, values by subject, 
 
 
 def wide_table(
-    fitted: Fitted, measures: Mapping[str, tuple[Array, str]]
+    fitted: Fitted, measures: Mapping[str, tuple[Array, Array | str]]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Spread each measure, given as (block, component) values and their unit. Also return the codebook."""
+    """Spread each measure, given as (block, component) values and their units. Also return the codebook."""
     metadata = fitted.labels.metadata.reset_index(drop=True)
     subjects = pd.factorize(metadata["subject"])[0]
     codes = {name: pd.factorize(column.map(str))[0] for name, column in metadata.items()}
@@ -39,9 +39,10 @@ def wide_table(
             yield "_".join([label, *map(_signed, levels.values())]), by_subject, facts | {"cell": meaning}
 
     ours: list[Variable] = []
-    for measure, (values, unit) in measures.items():
+    for measure, (values, units) in measures.items():
         for label, (component, blocks) in _comparable_families(fitted, subjects).items():
             column = pd.Series(values[list(blocks), component], list(blocks))
+            unit = units if isinstance(units, str) else units[blocks[0], component]
             ours += spread(f"{measure}_{label}", column, source=measure, component=component, unit=unit)
     for name in varying:
         if name not in cells["levels"].iloc[0]:

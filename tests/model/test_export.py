@@ -1,5 +1,6 @@
 import re
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -43,6 +44,8 @@ def test_amplitudes_times_the_columns_give_back_the_model(name, factor, request,
     files = [tmp_path / f"{mode}.tsv" for mode in LONG if (tmp_path / f"{mode}.tsv").exists()]
     assert len(files) == (2 if name == "waveform_model" else 3)
     tables, mat = [pd.read_csv(file, sep="\t") for file in files], loadmat(tmp_path / "model.mat")
+    table = model.to_data_frame()
+    np.testing.assert_array_equal(mat["amplitude"][table["block"], table["component"]], table["amplitude"])
     for block in 0, 1:
         expected, total = model.reconstruct(block).squeeze() * factor, 0
         for component in range(len(model.weights_[block])):
@@ -53,6 +56,20 @@ def test_amplitudes_times_the_columns_give_back_the_model(name, factor, request,
                 term = np.multiply.outer(term, column)
             total = total + term
         np.testing.assert_allclose(total, expected, atol=1e-6 * np.abs(expected).max())
+
+
+def test_each_type_of_channel_keeps_its_own_unit(tmp_path):
+    info = mne.create_info(["Cz", "Pz", "M1", "M2"], 100.0, ["eeg", "eeg", "mag", "mag"])
+    wave = np.outer([-4e-6, 1e-6, 50e-15, 60e-15], np.hanning(21))
+    evokeds = [mne.EvokedArray(wave * size, info) for size in (0.5, 1.5)]
+    tensors = mct.compute_tensors(evokeds, output="waveform", picks=["eeg", "mag"], decim=1)
+    mct.CoupledNCPD(1, shrinkage=0, n_init=1, tol=1e-12, rng=0).fit(tensors).export(tmp_path)
+    maps = pd.read_csv(tmp_path / "maps.tsv", sep="\t")
+    assert maps["unit"].tolist() == ["µV", "µV", "fT", "fT"]
+    np.testing.assert_allclose(maps["value"], [-4, 1, 50, 60], rtol=1e-4)
+    codebook = pd.read_csv(tmp_path / "codebook.tsv", sep="\t", index_col="name")
+    assert codebook.loc["amplitude_c0", "unit"] == "µV"
+    np.testing.assert_allclose(pd.read_csv(tmp_path / "weights_wide.csv")["amplitude_c0"], [-2, -6], 1e-4)
 
 
 def test_the_wide_table_has_a_row_for_each_subject_and_a_column_for_each_cell(tmp_path):
