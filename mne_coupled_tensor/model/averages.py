@@ -28,6 +28,7 @@ class Average:
     name: str
     data: Array
     model: Array
+    error: Array  # The data's standard error, without regard to pairing.
     n_subjects: int | None = None  # None for a difference between two others.
 
     @property
@@ -79,15 +80,17 @@ def averages(
         members = [_member(fitted, study, block, share, components) for block, share in shares.items()]
         jobs += [(name, members[n : n + _BLOCKS_PER_JOB]) for n in range(0, len(members), _BLOCKS_PER_JOB)]
     shape = (*study.blocks[0].shape[:2], 1 if fitted.labels.continuous else len(fitted.labels.times))
-    totals = {name: np.zeros((3, *shape)) for name in counts}
+    totals = {name: np.zeros((4, *shape)) for name in counts}
     with managed_threads():
         sums = map_jobs(partial(_sums, shape), [members for _, members in jobs], n_jobs, "Averaging")
         for (name, _), own in zip(jobs, sums):
             totals[name] += own
     means = {}
-    for name, (data, model, weight) in totals.items():
+    for name, (data, model, squares, weight) in totals.items():
         weight = np.where(weight > 0, weight, np.nan)
-        means[name] = Average(str(name), data / weight, model / weight, counts[name])
+        variance = np.maximum(squares / weight - (data / weight) ** 2, 0)
+        error = np.sqrt(variance / max(counts[name] - 1, 1))
+        means[name] = Average(str(name), data / weight, model / weight, error, counts[name])
     return [*means.values(), *_differences(means, factors)]
 
 
@@ -113,15 +116,17 @@ def _member(fitted: Fitted, study: Study, block: int, share: float, components: 
 
 
 def _sums(shape: tuple[int, ...], members: Sequence[_Member]) -> Array:
-    """Return the weighted sums of the data and of the model where there are data, and the sum of weights."""
-    sums = np.zeros((3, *shape))
+    """Return the weighted sums, where there are data, of the data, the model, the data's squares and ones."""
+    sums = np.zeros((4, *shape))
     for block, weights, factors, share, frames in members:
         data = np.asarray(block)
         if frames is not None:
             data = data[..., frames].mean(-1, float, keepdims=True)
             factors = [*factors[:2], factors[2][frames].mean(0, keepdims=True)]
         is_known = np.isfinite(data)
-        for total, values in zip(sums, (data, rebuild(weights, factors), is_known)):
+        for total, values in zip(
+            sums, (data, rebuild(weights, factors), np.square(data, dtype=float), is_known)
+        ):
             total[..., : data.shape[2]] += share * np.where(is_known, values, 0.0)
     return sums
 
@@ -138,5 +143,6 @@ def _differences(means: dict[Any, Average], factors: pd.DataFrame) -> list[Avera
         (first, first_level), *rest = zip(map(means.__getitem__, own["cell"]), own["level"])
         for other, level in rest:
             name = ": ".join(filter(None, [str(within), f"{first_level} − {level}"]))
-            found.append(Average(name, first.data - other.data, first.model - other.model))
+            error = np.hypot(first.error, other.error)
+            found.append(Average(name, first.data - other.data, first.model - other.model, error))
     return found

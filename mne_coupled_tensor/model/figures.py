@@ -235,8 +235,8 @@ class Figures(Attributes):
             The channel of the images and curves.
         freq, time : float | None
             The frequency in hertz and the time in seconds of the maps. What is left at ``None``, the channel
-            included, goes where the model has its largest difference, or else its largest mean. Times that
-            the epoch's edges affect are passed over.
+            included, goes where the data's difference, or else their mean, most exceeds its standard error;
+            with ``components``, where theirs is largest. Times that the epoch's edges affect are passed over.
         n_jobs : int | None
             The number of joblib workers that read the blocks.
         show : bool

@@ -24,7 +24,6 @@ _FEWEST_PEERS = 5
 _EFFICIENCY = 0.7  # Of the robust deviation: the share of its values that count as degrees of freedom.
 _MOST_PAIRED = 300
 _LEAST_FIT_GAP, _LEAST_WEIGHT_GAP = 0.01, 0.1  # The second is a share of the typical weight.
-_ONE_SIDED = 0.9
 _COLUMNS = {"block": int, "name": str, "component": "Int64", "reason": str}
 
 
@@ -47,7 +46,7 @@ def outlier_table(fitted: Fitted, cells: pd.Series) -> pd.DataFrame:
             value, typical = own[block] * peak.factor, median * peak.factor
             reason = (
                 f"Component {family.component} is unusually {'high' if value > typical else 'low'}: "
-                f"{value:.3g} {peak.unit}, against {typical:.3g} for the median of {peers}."
+                f"{_rounded(value)} {peak.unit}, against {_rounded(typical)} for the median of {peers}."
             )
             rows.append((block, names[block], family.component, reason))
     table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
@@ -70,24 +69,29 @@ def poor_fits(fitted: Fitted, cells: pd.Series) -> Findings:
 def extreme_weights(fitted: Fitted, family: Family, weights: pd.Series, cells: pd.Series) -> Findings:
     """Return the blocks whose weight on a component is extreme."""
     alpha = _ALPHA / (2 * len(weights) * max(len(fitted.common), 1))
+    weights = weights[list(family.blocks)]
+    squares = weights**2
+    dominates = squares.groupby(fitted.labels.column("subject").map(str)).transform("sum") > squares.sum() / 2
+    # Power is skewed by nature. That excuses no signed weight, and no subject who outweighs all others.
+    allows_skew = ~dominates & (not fitted.constraints.signed_modes)
     found: Findings = {}
-    for cell, own in weights[list(family.blocks)].groupby(cells, observed=True):
+    for cell, own in weights.groupby(cells, observed=True):
         if len(own) >= _FEWEST_PEERS and own.any():
-            blocks = own.index[is_extreme(own.to_numpy(), alpha)].tolist()
+            blocks = own.index[is_extreme(own.to_numpy(), alpha, allows_skew[own.index].to_numpy())].tolist()
             found |= dict.fromkeys(blocks, (own.median(), _described(str(cell), own)))
     return found
 
 
-def is_extreme(values: Array, alpha: float) -> Array:
-    """Tell which values are far out both as they are and on a scale that undoes skew."""
-    is_one_sided = max(np.mean(values >= 0), np.mean(values <= 0)) >= _ONE_SIDED
+def is_extreme(values: Array, alpha: float, allows_skew: Array) -> Array:
+    """Tell which values are far out: as they are and, where skew is allowed, on a scale that undoes it."""
     size = np.abs(values).mean()
-    # Beyond this knee the scale is logarithmic. Below it, it is linear, which keeps zeros and signs.
-    knee = size / 4 if is_one_sided else max(3 * _spread(values), size)
-    found = np.abs(values - np.median(values)) > _LEAST_WEIGHT_GAP * size
-    for scaled in values, np.arcsinh(values / knee):
-        found &= np.abs(scaled - np.median(scaled)) > _limit(len(values), alpha) * _spread(scaled)
-    return np.asarray(found)
+    matters = np.abs(values - np.median(values)) > _LEAST_WEIGHT_GAP * size
+    logarithms = np.arcsinh(4 * values / size)  # Linear near zero, where weights often lie.
+    return np.asarray(matters & _is_far(values, alpha) & (_is_far(logarithms, alpha) | ~allows_skew))
+
+
+def _is_far(values: Array, alpha: float) -> Array:
+    return np.asarray(np.abs(values - np.median(values)) > _limit(len(values), alpha) * _spread(values))
 
 
 def _limit(count: int, alpha: float) -> float:
@@ -109,3 +113,8 @@ def _spread(values: Array) -> float:
 
 def _described(cell: str, peers: pd.Series) -> str:
     return f"the {len(peers)} blocks of {cell}" if cell else f"all {len(peers)} blocks"
+
+
+def _rounded(value: float) -> str:
+    """Write three figures, and thousands without an exponent."""
+    return f"{float(f'{value:.3g}'):g}"

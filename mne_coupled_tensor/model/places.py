@@ -45,12 +45,16 @@ def _nearest(name: str, value: float | None, axis: Array, unit: str) -> int | No
 def comparisons(
     fitted: Fitted, means: Sequence[Average], asked: Place, components: Sequence[int] | None
 ) -> tuple[list[Comparison], Caption]:
-    """Label what is drawn. The place is completed by the model's peak: the data's is often an artifact."""
+    """Complete the place, and label what is drawn."""
     labels = fitted.labels
     differences = [mean for mean in means if mean.is_difference]
-    parts = [mean.model for mean in differences or means]
-    centre = float(labels.measure.baseline_mode == "ratio" and not differences and components is None)
-    place = _peak(fitted, np.nan_to_num(np.abs(np.array(parts) - centre)).max(0), asked)
+    if components is None:
+        # The model's own peak would hide what it misses. One subject's artifact is about one standard error.
+        centre = float(labels.measure.baseline_mode == "ratio" and not differences)
+        sizes = [np.abs(mean.data - centre) - mean.error for mean in differences or means]
+    else:
+        sizes = [np.abs(mean.model) for mean in differences or means]
+    place = _peak(fitted, np.nan_to_num(sizes, nan=-np.inf).max(0), asked)
     unit, factor = unit_at(labels, place[0])
     rows = [
         Comparison(_title(mean), mean.data * factor, mean.model * factor, unit, place, mean.is_difference)
@@ -75,8 +79,11 @@ def _caption(
     if labels.continuous:
         notes.append("Each recording is averaged over time.")
     if chosen := [MODES[mode] for mode in where if asked[mode] is None]:
-        what = "difference, which flatters it" if compares else "mean"
-        notes.append(f"The place ({listing(chosen)}) is that of the largest modelled {what}.")
+        what = "difference" if compares else "mean"
+        what = f"{what} beyond its standard error" if components is None else f"modelled {what}"
+        notes.append(f"The place ({listing(chosen)}) is that of the largest {what}.")
+        if compares:
+            notes.append("That choice overstates the difference.")
     return Caption(f"The data beside {model}, at {', '.join(where.values())}", " ".join(notes))
 
 
@@ -103,4 +110,5 @@ def _peak(fitted: Fitted, sizes: Array, asked: Place) -> tuple[int, ...]:
     for wish in wishes:
         if (allowed & wish).any():
             allowed &= wish
-    return tuple(map(int, np.unravel_index(np.where(allowed, sizes, -1).argmax(), sizes.shape)))
+    best = np.flatnonzero(allowed)[sizes[allowed].argmax()]
+    return tuple(map(int, np.unravel_index(best, sizes.shape)))

@@ -56,7 +56,8 @@ class Results(Figures):
         -----
         The amplitude is the number to quote: the component's value at the peak that `summary` gives, in the
         unit that MNE plots for that channel, or in the tensors' own as ``"a.u."``. For a continuous
-        recording's own time course it is the mean over time.
+        recording's own time course it is the mean over time. It is the model's value, which ``shrinkage``
+        lowers, and which the other components add to at the same place.
 
         It is the weight times one number for each component, so both give the same p-values. That number is
         negative for a wave that points down, such as the N170: a larger weight is then a more negative
@@ -69,9 +70,10 @@ class Results(Figures):
     def outliers(self, *, by: By = "auto") -> pd.DataFrame:
         """Name the blocks that stand out from their own group and condition, and say why.
 
-        A block stands out if its Fit is unusually low, or its weight on a common component is extreme, both
-        as it is and on a logarithmic scale, since weights are skewed. The limits are robust, and are set for
-        the whole study, so that one without outliers seldom has any. Weights need five blocks to compare.
+        A block stands out if its Fit is unusually low, or its weight on a common component is extreme. The
+        weights of a nonnegative model are skewed, and must be extreme on a logarithmic scale too, unless the
+        subject's squared weights exceed those of all others together. The limits are robust, and are set for
+        the whole study. Weights need five blocks to compare.
         An outlier is a reason to look at the recording, and by itself none to leave it out.
 
         Parameters

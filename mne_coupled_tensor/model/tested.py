@@ -50,12 +50,14 @@ class Tested:
         if "terms" in attrs or "term" in table.index.names:
             results, term = _term(results, attrs, term)
             shown = attrs.get("terms", {}).get(term, [])
-            title = " × ".join(shown) if term == ":".join(shown) else term
+            title = " × ".join(shown) or term
+            if shown and term != ":".join(shown):
+                title += f" (coefficient {term})"
             return cls(results, title, variables, shown, [], len(shown) > 1, attrs)
         if term is not None:
             check_option("term", term, list(variables))
         title = str(attrs.get("by", "the levels"))
-        if "contrast" in results and len(results):
+        if "contrast" in results and "t" in results and len(results):
             title += f" ({results['contrast'].iloc[0]})"
         return cls(results, title, variables, list(variables), attrs.get("levels", []), False, attrs)
 

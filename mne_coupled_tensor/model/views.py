@@ -110,7 +110,7 @@ class View:
     def caption(self) -> Caption:
         """Say which test and which blocks a figure shows."""
         if self.test is None:
-            return Caption()
+            return Caption(note=self._averaging())
         blocks, metadata = self.variables.index, self.fitted.labels.metadata.reset_index(drop=True)
         count = f"All {len(blocks)}" if len(blocks) == len(metadata) else f"{len(blocks)} of {len(metadata)}"
         which = f"{count} blocks, from {self._subjects[blocks].nunique()} subjects"
@@ -196,13 +196,13 @@ class View:
 
     @cached_property
     def _owners(self) -> dict[bool, pd.DataFrame]:
-        """Each drawn block's name, level and hue, sorted by level: as itself, and as its subject."""
+        """Each drawn block's name, level, hue and mark, sorted by level: as itself, and as its subject."""
         within = varying_within(self._factors, self._subjects)
         tables = {}
         for by_subject, factors in (False, self._factors), (True, self._factors.drop(columns=within)):
             layout = Layout.of(self._subjects, factors, list(factors))
             owners = pd.DataFrame({"level": crossed(factors)})
-            owners["hue"] = layout.dots["hue"].to_numpy()[layout.members]
+            owners[["hue", "mark"]] = layout.dots[["hue", "mark"]].to_numpy()[layout.members]
             owners["name"] = self._subjects if by_subject else self._names
             tables[by_subject] = owners.sort_values("level", kind="stable").astype({"level": str})
         return tables
@@ -218,9 +218,10 @@ class View:
         return Versions(columns[rows], owners.astype({"level": str}).reset_index(drop=True))
 
     def fits(self) -> pd.DataFrame:
-        """Return each block's name, Fit, level and hue, and whether it is an outlier."""
+        """Return each block's name, Fit, level, hue and mark; and for an outlier, its peers' median."""
         table = self._owners[False].assign(fit=pd.Series(self.fitted.block_fit))
-        table["outlier"] = table.index.isin(list(poor_fits(self.fitted, self._cells)))
+        medians = {block: median for block, (median, _) in poor_fits(self.fitted, self._cells).items()}
+        table = table.assign(outlier=table.index.isin(list(medians)), median=pd.Series(medians, dtype=float))
         numbers = self.variables.drop(columns=self._factors.columns)
         if len(numbers.columns):
             table["x"], table.attrs["x"] = numbers.iloc[:, 0], numbers.columns[0]

@@ -14,6 +14,7 @@ from ..utils.checks import check_option
 from ..utils.html import notebook_view
 from ..utils.memory import check_memory
 from ..utils.types import Array, Block, FilePath
+from .averaging import averaged
 from .channels import bare_info
 from .labels import Labels, complete_metadata
 from .measure import BASELINE_MODES, OUTPUTS, Measure
@@ -184,36 +185,34 @@ class GroupTensors:
         return notebook_view("GroupTensors", self._labels.describe())
 
     def to_tfr(self, block: int | str) -> Any:
-        """Return a block as one of MNE's TFR objects.
+        """Return a block, or the mean of several, as one of MNE's TFR objects.
 
         Parameters
         ----------
         block : int | str
-            Its position, or a name or query that matches it alone.
+            A position, a name or a query. Several blocks are averaged, and ``nave`` then counts them.
 
         Returns
         -------
         mne.time_frequency.AverageTFRArray | mne.time_frequency.RawTFRArray
             A copy, with masked channels marked as bad.
         """
-        position = self._labels.find(block)
-        return self._labels.to_tfr(np.asarray(self._blocks[position]), position)
+        return averaged(self._labels, block, lambda n: np.asarray(self._blocks[n]), self._labels.to_tfr)
 
     def to_evoked(self, block: int | str) -> Any:
-        """Return a block of ``output="waveform"`` as MNE's Evoked.
+        """Return a block of ``output="waveform"``, or the mean of several, as MNE's Evoked.
 
         Parameters
         ----------
         block : int | str
-            Its position, or a name or query that matches it alone.
+            A position, a name or a query. Several blocks are averaged, and ``nave`` then counts them.
 
         Returns
         -------
         mne.Evoked
             A copy, with masked channels marked as bad.
         """
-        position = self._labels.find(block)
-        return self._labels.to_evoked(np.asarray(self._blocks[position]), position)
+        return averaged(self._labels, block, lambda n: np.asarray(self._blocks[n]), self._labels.to_evoked)
 
     def save(self, fname: FilePath, *, overwrite: bool = False) -> None:
         """Write the tensors to an HDF5 file.

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 
 from .maps import draw_map, map_notes, map_width
 from .panels import (
+    MOST_ROWS,
     curve_axis,
     draw_courses,
     draw_curves,
@@ -50,8 +51,9 @@ def _key(components: Sequence[Component], space: Space) -> str:
         notes.append("Bands: 90 % of the individual curves.")
     elif max(counts) > 1:
         notes.append("Thin lines: individual curves.")
-    if any(component.courses is not None for component in components):
-        notes.append("Images: a row for each recording, relative to its own peak.")
+    if n_rows := max(0 if one.courses is None else len(one.courses.columns) for one in components):
+        which = "each recording" if n_rows <= MOST_ROWS else "each of an even sample of the recordings"
+        notes.append(f"Images: a row for {which}, relative to its own peak.")
     elif space.edges is not None and not space.idle_modes:
         notes.append("Grey: times that the epoch's edges affect.")
     if any(component.bands for component in components):

@@ -10,11 +10,11 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from ..utils.types import Array
-from .maps import draw_scaled_map, map_notes, same_type
+from .maps import draw_scaled_map, map_notes, mapped_rows
 from .panels import curve_axis, draw_channels, draw_image, shade_edges
 from .records import Caption, Comparison, Space
 from .style import COLORS, add_colorbar, finish, grid, styled, zero_line
-from .text import frame, plain, text_height, wrapped
+from .text import SMALL, frame, plain, text_height, wrapped
 
 _PARTS = {"Data": "k", "Model": COLORS[1], "Residual": COLORS[5]}
 _WIDTHS = [1.3, 1.3, 1.3, 0.95, 0.95, 0.95, 1.7]
@@ -24,7 +24,7 @@ _AXES, _ROW = 2.3, 1.3  # Inches: of the labels and the colour bar beside the pa
 @styled
 def plot_data(rows: Sequence[Comparison], space: Space, caption: Caption, show: bool) -> Figure:
     """Draw a row for each mean or difference: three overviews, three maps, and the curves at the place."""
-    titles = [wrapped(row.title, _ROW - 0.1, 8.5) for row in rows]
+    titles = [wrapped(row.title.replace(": ", ":\n", 1), _ROW, 8.5) for row in rows]
     figure, axes = grid(None, len(rows), _WIDTHS, _ROW)
     margin = max(text_height(title, 8.5) for title in titles)
     figure.set_size_inches(sum(_WIDTHS) + _AXES + margin - 0.4, len(rows) * _ROW + 0.7)
@@ -54,7 +54,7 @@ def _parts(row: Comparison) -> Array:
 
 def _draw_on_one_scale(axes: Array, rows: Sequence[Comparison], space: Space) -> None:
     (channel, freq, time), unit = rows[0].peak, plain(rows[0].unit)
-    parts, channels = np.array([_parts(row) for row in rows]), same_type(space.info, channel)
+    parts, channels = np.array([_parts(row) for row in rows]), mapped_rows(space.info, channel)
     colored = [parts[:, :, channels, freq, time], *([parts[:, :, channel]] if _is_image(space) else [])]
     top = max(np.nanmax(np.abs(values), initial=0) for values in colored) or 1.0
     for panels, own in zip(axes, parts):
@@ -68,7 +68,7 @@ def _draw_on_one_scale(axes: Array, rows: Sequence[Comparison], space: Space) ->
         for ax in panels[1:3]:
             ax.set_ylabel("")
             ax.tick_params(labelleft=False)
-        add_colorbar(panels[5], top, unit, (1.06, 0, 0.07, 1))
+        add_colorbar(panels[5], top, "", (1.06, 0, 0.07, 0.9)).set_title(unit, loc="left", fontsize=SMALL)
         _draw_curves(panels[6], own[:, channel], (freq, time), space)
         panels[6].set_ylabel(unit)
     for group in axes[:, :3].ravel(), axes[:, 6]:

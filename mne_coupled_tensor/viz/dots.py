@@ -22,7 +22,7 @@ def scatter_named(ax: Axes, x: pd.Series, y: pd.Series, names: pd.Series, form: 
 def dot_style(count: int, hue: str, marker: str = "o") -> dict[str, Any]:
     """Make dots smaller and fainter as a panel gets more of them."""
     room = float(np.clip(np.sqrt(150 / max(count, 1)), 0.2, 1))
-    return {"s": 11 * room, "alpha": 0.25 + 0.4 * room, "color": hue, "marker": marker, "zorder": 2}
+    return {"s": 11 * room, "alpha": 0.1 + 0.55 * room, "color": hue, "marker": marker, "zorder": 2}
 
 
 def named_dots(figure: Figure) -> list[tuple[float, float, str]]:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .components import draw_row, frame_rows, row_height, row_widths
-from .maps import draw_map, draw_scaled_map, map_width
+from .maps import draw_map, draw_scaled_map, map_width, mapped_rows
 from .panels import draw_channels, draw_image
 from .records import Caption, Comparison, Component, Space
 from .style import add_colorbar, finish, styled
@@ -57,7 +57,7 @@ def _draw_difference(axes: Sequence[Axes], difference: Comparison, space: Space)
     if len(space.info.get_channel_types(unique=True)) > 1:
         draw_map(axes[0], topography, space.info, signed=True)
     else:
-        top = np.nanmax(np.abs(topography), initial=0) or 1.0
+        top = np.nanmax(np.abs(topography[mapped_rows(space.info, channel)]), initial=0) or 1.0
         draw_scaled_map(axes[0], topography, space, channel, top)
         add_colorbar(axes[0], top, plain(difference.unit), (1.04, 0.15, 0.05, 0.7))
     name = space.info.ch_names[channel]

@@ -12,13 +12,14 @@ from matplotlib.ticker import MaxNLocator
 
 from .dots import dot_style, scatter_named
 from .levels import label_levels, levels_height, levels_width
-from .style import COLORS, color_of, finish, grid, styled
+from .style import COLORS, color_of, finish, grid, marker_of, styled
 from .text import SMALL, add_legend, frame, plain, shortened, text_width, wrapped
 
 _MARKERS = "osD^v<>p"
 _KEY = (
     "Fit is one minus the size of what the model misses, relative to the data: 1 is perfect, and 0 is no "
-    "better than nothing. Dots: blocks. An outlier fits far worse than its own group and condition."
+    "better than nothing. Dots: blocks. An outlier fits far worse than the median of its own group and "
+    "condition, which the legend gives after its Fit."
 )
 
 
@@ -26,11 +27,12 @@ _KEY = (
 def plot_fit(history: pd.DataFrame, blocks: pd.DataFrame, axes: Any, show: bool) -> Figure:
     """Draw the error of each iteration, and each block's Fit with the outliers named.
 
-    ``blocks`` has name, fit, level, hue and outlier, sorted by level; and x, to place them along a number.
+    ``blocks`` has name, fit, level, hue, mark, outlier and the median of an outlier's peers, sorted by level;
+    and x, to place them along a number.
     """
     levels = [level.replace(", ", "\n") for level in blocks["level"].unique()]
-    names = ["00 more outliers", *(shortened(name, 36) for name in blocks["name"][blocks["outlier"]])]
-    width = max(3.4, levels_width(levels, 0.6)) + 1 + text_width(max(names, key=len), SMALL)
+    names = ["00 more outliers", *(_reason(block) for _, block in blocks[blocks["outlier"]].iterrows())]
+    width = max(3.4, levels_width(levels, 0.6)) + 1 + text_width("\n".join(names), SMALL)
     figure, ((course, fits),) = grid(axes, 1, [3.0, width], 2.4 + levels_height(levels))
     _draw_history(course, history)
     blocks = _draw_fits(fits, blocks, levels)
@@ -41,6 +43,10 @@ def plot_fit(history: pd.DataFrame, blocks: pd.DataFrame, axes: Any, show: bool)
     return finish(figure, show)
 
 
+def _reason(block: pd.Series) -> str:
+    return f"{shortened(block['name'], 36)}: {block['fit']:.2f} against {block['median']:.2f}"
+
+
 def _draw_history(ax: Axes, history: pd.DataFrame) -> None:
     for color, (stage, own) in zip(COLORS, history.groupby("stage", sort=False)):
         marker = "." if len(own) < 20 else ""
@@ -48,7 +54,7 @@ def _draw_history(ax: Axes, history: pd.DataFrame) -> None:
     ax.set(xlabel="Iteration", ylabel="Relative error", title="Convergence")
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.ticklabel_format(useOffset=False)
-    ax.legend(fontsize=SMALL, loc="upper right")
+    ax.legend(fontsize=SMALL, loc="best")
 
 
 def _draw_fits(ax: Axes, blocks: pd.DataFrame, levels: list[str]) -> pd.DataFrame:
@@ -67,8 +73,8 @@ def _draw_fits(ax: Axes, blocks: pd.DataFrame, levels: list[str]) -> pd.DataFram
         blocks = blocks.assign(x=by_level.ngroup() + 0.7 * (along - 0.5))
         label_levels(ax, np.arange(len(levels)), levels, "")
         ax.set_xlim(-0.5, len(levels) - 0.5)
-    for hue, own in blocks.dropna(subset="x").groupby("hue"):
-        style = dot_style(len(blocks), color_of(hue))
+    for (hue, mark), own in blocks.dropna(subset="x").groupby(["hue", "mark"]):
+        style = dot_style(len(blocks), color_of(hue), marker_of(mark))
         scatter_named(ax, own["x"], own["fit"], own["name"], "Fit {:.3f}", **style)
     spans = blocks.groupby("level").agg(mean=("fit", "mean"), left=("x", "min"), right=("x", "max"))
     ax.hlines(spans["mean"], spans["left"], spans["right"], "k", linewidth=1.2, zorder=3)
@@ -80,7 +86,7 @@ def _mark_outliers(ax: Axes, blocks: pd.DataFrame) -> dict[str, Artist]:
     outliers, entries = blocks[blocks["outlier"]].sort_values("fit"), {}
     style: dict[str, Any] = {"color": "k", "fillstyle": "none", "linestyle": "", "markersize": 7, "mew": 0.8}
     for marker, (position, block) in zip(_MARKERS, outliers.iterrows()):
-        name = plain(shortened(block["name"], 36))
+        name = plain(_reason(block))
         name = f"{name}, block {position}" if name in entries else name
         entries[name] = ax.plot(block["x"], block["fit"], marker=marker, **style)[0]
     if len(rest := outliers.iloc[len(_MARKERS) :]):

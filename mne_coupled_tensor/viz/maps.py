@@ -38,12 +38,23 @@ def same_type(info: mne.Info, channel: int) -> Array:
     return _rows_by_type(info)[info.get_channel_types([channel])[0]]
 
 
+def mapped_rows(info: mne.Info, channel: int) -> Array:
+    """Return the rows that a map of this channel's type shows."""
+    rows = same_type(info, channel)
+    sites = _sites(info, rows)
+    return np.concatenate(sites) if _has_topomap(info.get_channel_types([channel])[0], sites) else rows
+
+
+def _has_topomap(kind: str, sites: list[Array]) -> bool:
+    return kind in _ON_THE_HEAD and len(sites) >= _FEWEST_SITES
+
+
 def map_notes(info: mne.Info, is_relative: bool = True) -> str:
     """Say what the topomaps cannot show."""
     names = []
     for kind, rows in _rows_by_type(info).items():
         sites = _sites(info, rows)
-        if kind in _ON_THE_HEAD and len(sites) >= _FEWEST_SITES:
+        if _has_topomap(kind, sites):
             names += [info.ch_names[row] for row in np.setdiff1d(rows, np.concatenate(sites))]
     notes = []
     if is_relative and len(_rows_by_type(info)) > 1:
@@ -73,13 +84,13 @@ def draw_map(ax: Axes, values: Array, info: mne.Info, colorbar: bool = True, sig
         rows = rows[np.isfinite(values[rows])]
         relative = values / (np.abs(values[rows]).max(initial=0) or 1)
         sites = _sites(info, rows)
-        if kind in _ON_THE_HEAD and len(sites) >= _FEWEST_SITES:
+        if _has_topomap(kind, sites):
             # Signed gradiometers have colours of their own, and so each type needs its bar.
             _draw_relative(
                 panel, relative, info, sites, colorbar and (signed or n == len(by_type) - 1), signed
             )
             if (peak := rows[np.abs(values[rows]).argmax()]) not in np.concatenate(sites):
-                note = plain(f"Peak off the map:\n{shortened(info.ch_names[peak], 16)}")
+                note = plain(f"Peak off\nthe map:\n{shortened(info.ch_names[peak], 12)}")
                 color = "k" if signed else "w"
                 panel.text(
                     0.5, 0.5, note, transform=panel.transAxes, color=color, ha="center", va="center", size=7
@@ -93,7 +104,7 @@ def draw_scaled_map(ax: Axes, values: Array, space: Space, channel: int, top: fl
     info, rows = space.info, same_type(space.info, channel)
     rows, kind = rows[np.isfinite(values[rows])], info.get_channel_types([channel])[0]
     sites = _sites(info, rows)
-    if kind not in _ON_THE_HEAD or len(sites) < _FEWEST_SITES:
+    if not _has_topomap(kind, sites):
         _draw_bars(ax, values[rows], [info.ch_names[row] for row in rows])
         ax.set(xlim=(-top, top), xlabel="")
         return

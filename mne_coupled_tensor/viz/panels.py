@@ -15,7 +15,7 @@ from .records import Space, Versions
 from .style import COLORS, color_of, color_scale, zero_line
 from .text import SMALL, plain, shortened
 
-_MOST_LINES, _MOST_ROWS = 150, 400  # More could not be told apart.
+_MOST_LINES, MOST_ROWS = 150, 400  # More could not be told apart.
 _MOST_NAMES = 8
 
 
@@ -121,9 +121,9 @@ def shade_edges(ax: Axes, space: Space, freq: int) -> None:
 
 def draw_courses(ax: Axes, courses: Versions, space: Space) -> None:
     """Draw unrelated time courses, which have no meaningful mean, as the rows of an image."""
-    step = -(-len(courses.columns) // _MOST_ROWS)
+    step = -(-len(courses.columns) // MOST_ROWS)
     rows, levels = courses.columns[::step], courses.owners["level"].to_numpy()[::step]
-    tops = np.nanpercentile(np.abs(rows), 99, axis=1, keepdims=True)
+    tops = pd.DataFrame(np.abs(rows).T).quantile(0.99).to_numpy()[:, None]
     extent = space.times[0], space.times[-1], len(rows) - 0.5, -0.5
     options = {"aspect": "auto", "interpolation": "nearest", **color_scale(1, 2 in space.signed_modes)}
     ax.imshow(rows / np.where(tops > 0, tops, 1), extent=extent, **options)  # type: ignore[arg-type, unused-ignore]

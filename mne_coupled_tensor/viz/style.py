@@ -67,10 +67,12 @@ def color_scale(top: float, signed: bool) -> dict[str, Any]:
     return {"cmap": DIVERGING if signed else CMAP, "vmin": -top if signed else 0, "vmax": top}
 
 
-def add_colorbar(ax: Axes, top: float, label: str, bounds: tuple[float, float, float, float]) -> None:
+def add_colorbar(ax: Axes, top: float, label: str, bounds: tuple[float, float, float, float]) -> Axes:
     """Put the bar of a scale that is centred on zero beside a panel."""
     colors = ScalarMappable(Normalize(-top, top), DIVERGING)
-    ax.figure.colorbar(colors, cax=ax.inset_axes(bounds), label=label, ticks=MaxNLocator(4, symmetric=True))
+    bar = ax.inset_axes(bounds)
+    ax.figure.colorbar(colors, cax=bar, label=label, ticks=MaxNLocator(4, symmetric=True))
+    return bar
 
 
 def zero_line(ax: Axes) -> None:

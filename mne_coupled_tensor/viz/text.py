@@ -14,7 +14,7 @@ from matplotlib.textpath import text_to_path
 
 SMALL, HEADING = 7, 9.5  # Points.
 _LEADING = 1.3 / 72  # Inches of a line, for each point of its size.
-_HINTING = 1.06  # A raster's letters can be this much wider than their outlines.
+_HINTING = 1.12  # A raster's letters can be this much wider than their outlines.
 _MARGIN = 0.08
 
 

@@ -19,7 +19,8 @@ from .style import color_of, marker_of, zero_line
 from .text import SMALL, plain, shortened, text_height, text_width, wrapped
 
 _MOST_JOINED, _MOST_NAMED = 150, 3
-_MEANS: dict[str, Any] = {"linewidth": 1.8, "elinewidth": 1.4, "capsize": 2.5, "markersize": 4, "zorder": 4}
+_MEANS: dict[str, Any] = {"linewidth": 1.8, "markersize": 4.5, "mec": "k", "zorder": 4}
+_INTERVALS: dict[str, Any] = {"ecolor": "k", "elinewidth": 1.3, "capsize": 2.5}
 _WIDEST_TEXT, _AXIS = 3.4, 0.65  # Inches. The axis is what the ticks and the label of y take.
 
 
@@ -64,9 +65,11 @@ def weights_key(panels: Sequence[Dots]) -> str:
     if not all(map(_is_along_number, panels)):
         notes.append("Bars: mean and 95 % interval.")
     if any(dots.table["outlier"].any() for dots in panels):
-        notes.append("Rings: outliers within their group and condition.")
+        notes.append("Rings: outliers, whose weight is far from the median of their group and condition.")
     if any(dots.is_inverted for dots in panels):
-        notes.append("Negative is up for a component that points down; t and r are then of its size.")
+        notes.append(
+            "Where negative is up, the component points down: a positive t or r means more negative."
+        )
     return " ".join(notes)
 
 
@@ -128,7 +131,7 @@ def _draw_levels(ax: Axes, dots: Dots) -> tuple[pd.DataFrame, list[float]]:
     for name, own in table.groupby("series", observed=True):
         cells = own.groupby("centre")["value"].agg(["mean", "sem", "count"])
         half = (stats.t.ppf(0.975, cells["count"] - 1) * cells["sem"]).fillna(0)
-        style: dict[str, Any] = dict(_MEANS)
+        style: dict[str, Any] = _MEANS | _INTERVALS
         style |= {"color": color_of(own["hue"].iloc[0]), "marker": marker_of(own["mark"].iloc[0])}
         if not name:  # Without a line to carry, a lone dot needs no mean.
             style |= {"color": "k", "marker": "o", "linestyle": ""}

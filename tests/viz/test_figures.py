@@ -1,27 +1,12 @@
-from itertools import combinations
-
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.text import Text
 
 import mne_coupled_tensor as mct
 from tests.helpers import NAMES, make_epochs, model_with_weights
-
-
-def texts(figure):
-    figure.canvas.draw()
-    return "\n".join(text.get_text() for text in figure.findobj(Text))
-
-
-def assert_nothing_overlaps(figure):
-    figure.canvas.draw()
-    boxes = [ax.get_tightbbox().padded(-1) for ax in figure.axes]
-    assert not any(first.overlaps(second) for first, second in combinations(boxes, 2))
-    for box in boxes + [own.get_window_extent() for own in figure.texts + figure.legends]:
-        assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), box
+from tests.viz.checks import assert_nothing_overlaps, texts
 
 
 def quick_model(recordings, rank=2, **options):
@@ -92,7 +77,7 @@ def test_channels_without_a_position_are_named_and_not_drawn():
 def test_a_component_that_peaks_off_the_map_says_so():
     epochs = make_epochs(names=[*NAMES, "ECG"]).apply_function(lambda x: 10 * x, "ECG")
     figure = quick_model([epochs], 1).plot_components()
-    assert "Peak off the map:\nECG" in texts(figure)
+    assert "Peak off\nthe map:\nECG" in texts(figure)
     assert figure.axes[0].images[0].get_array().max() < 0.1
 
 
@@ -113,10 +98,13 @@ def test_an_outlier_is_named():
     blocks, _ = mct.datasets.simulate_coupled_tensors(8, (9, 8, 7), 2, rng=0)
     blocks[5] = np.random.default_rng(0).random((9, 8, 7))
     model = mct.CoupledNCPD(2, rng=0).fit(blocks)
-    assert [text.get_text().strip() for text in model.plot_fit().axes[1].get_legend().texts] == [
-        "mean",
-        "block 5",
+    fits = [
+        1 - np.linalg.norm(block - model.reconstruct(n)) / np.linalg.norm(block)
+        for n, block in enumerate(blocks)
     ]
+    legend = [text.get_text() for text in model.plot_fit().axes[1].get_legend().texts]
+    assert legend == ["mean", f"block 5: {fits[5]:.2f} against {np.median(fits):.2f}"]
+    assert "describes it poorly" in model.outliers().query("block == 5")["reason"].iloc[0]
     assert "Row of mode 2" in texts(model.plot_components())
 
 

@@ -9,7 +9,7 @@ import mne_coupled_tensor as mct
 from mne_coupled_tensor.model.fitted import Fitted
 from mne_coupled_tensor.viz import subjects
 from mne_coupled_tensor.viz.style import COLORS
-from tests.viz.test_figures import assert_nothing_overlaps, texts
+from tests.viz.checks import assert_nothing_overlaps, texts
 
 
 def own_columns(model, mode, component):
