@@ -11,7 +11,7 @@ from . import calibration, cohort, effect, files, paper, people, speed, trials
 
 GROUPS = {
     module.__name__.split(".")[-1]: module.BENCHMARKS
-    for module in (paper, speed, files, cohort, calibration, effect, people, trials)
+    for module in (paper, speed, files, cohort, calibration, effect, people, trials, figures)
 }
 BY_NAME = {benchmark.__name__: benchmark for group in GROUPS.values() for benchmark in group}
 

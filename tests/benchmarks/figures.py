@@ -1,4 +1,4 @@
-"""Figures of large studies, from the call to a finished PNG."""
+"""Figures of large studies, from the call to a finished PNG, and how often weights are named as outliers."""
 
 import io
 
@@ -9,10 +9,10 @@ import pandas as pd
 
 import mne_coupled_tensor as mct
 
-from ..helpers import NAMES, peaked, rebuild
+from ..helpers import NAMES, model_with_weights, peaked, rebuild
 from .common import median_time, rounded
 
-RANK = 6
+RANK = 10
 
 
 def large_model(n_blocks, continuous=False):
@@ -55,4 +55,21 @@ def figure_speed(args):
     return rounded(pd.DataFrame(rows, columns=columns), Ratio=1)
 
 
-BENCHMARKS = (figure_speed,)
+def outlier_rates(args):
+    """Draw two groups of 15 with four components, and then make one weight ten times the median."""
+    rng, rows = np.random.default_rng(0), []
+    columns = {"subject": list(map(str, range(30))), "group": np.repeat(["a", "b"], 15)}
+    for sigma in 0.25, 0.5, 1.0:
+        named = []
+        for weights in rng.lognormal(0, sigma, (args.runs or 100, 30, 4)):
+            by_chance = model_with_weights(weights, **columns).outliers()["component"].notna().any()
+            weights[0, 0] = 10
+            found = model_with_weights(weights, **columns).outliers().dropna()
+            named.append((by_chance, 0 in found["block"].to_numpy()))
+        rows.append((sigma, *np.mean(named, 0)))
+    return pd.DataFrame(
+        rows, columns=["SD of log weight", "Studies with a chance outlier", "Tenfold weight named"]
+    )
+
+
+BENCHMARKS = (figure_speed, outlier_rates)

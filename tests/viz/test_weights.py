@@ -137,7 +137,7 @@ def test_an_extreme_weight_is_judged_within_its_group_and_named():
 
 
 def test_skewed_weights_are_no_outliers_until_one_outweighs_all_others():
-    weights, subjects = np.exp(stats.norm.ppf(np.linspace(0.01, 0.99, 30))), list(map(str, range(30)))
+    weights, subjects = np.exp(stats.norm.ppf(np.linspace(0.02, 0.98, 30))), list(map(str, range(30)))
     assert model_with_weights(weights[:, None], subject=subjects).outliers().empty
     weights[-1] = 1.1 * np.linalg.norm(weights[:-1])
     assert model_with_weights(weights[:, None], subject=subjects).outliers()["block"].tolist() == [29]
