@@ -1,6 +1,7 @@
 """Blocks on disk, in files that are named after everything that went into them."""
 
 import hashlib
+import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -8,7 +9,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import joblib
 import mne
 import numpy as np
 
@@ -68,9 +68,12 @@ def cache_path(
         method and [method.name, method.n_cycles, method.wavelet, method.time_bandwidth],
         [channel["loc"] for channel in plan.info["chs"]],
     ]
-    with np.printoptions(threshold=10**9, floatmode="unique"):
-        digest = joblib.hash(repr([facts, montage]), "sha1")
+    digest = hashlib.sha256(json.dumps([facts, montage], default=_spelled).encode()).hexdigest()
     return folder / f"{re.sub(r'[^A-Za-z0-9-]+', '_', name).strip('_')[:60]}-{digest[:24]}.h5"
+
+
+def _spelled(value: object) -> object:
+    return value.tolist() if isinstance(value, np.ndarray) else repr(value)
 
 
 def read_cached(path: Path) -> list[Computed] | None:
