@@ -35,10 +35,8 @@ def _strata(labels: Labels, stratify: str | None) -> list[list[Array]]:
         )
     if subjects.nunique() < 2:
         raise ValueError("Resampling needs two or more subjects. Pass more, or compare starts alone.")
-    return [
-        [own.index.to_numpy() for _, own in members.groupby(members, sort=False)]
-        for _, members in subjects.groupby(strata, sort=False)
-    ]
+    blocks = subjects.groupby(subjects).indices
+    return [[blocks[one] for one in members.unique()] for _, members in subjects.groupby(strata, sort=False)]
 
 
 def split_halves(labels: Labels, stratify: str | None, rng: np.random.Generator) -> list[Array]:
