@@ -2,7 +2,9 @@
 
 import os
 import pickle
+from contextlib import contextmanager
 from functools import partial
+from unittest.mock import patch
 
 import joblib
 import mne
@@ -13,6 +15,7 @@ from distributed import Client, LocalCluster
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.cli import main
+from mne_coupled_tensor.io.stored import StoredBlock
 from mne_coupled_tensor.tensors import compute
 from tests.helpers import make_epochs
 
@@ -115,24 +118,100 @@ def read_but_die_once(path, marker):
     return mne.read_epochs(path)
 
 
-def test_a_dask_cluster_gives_the_serial_result_even_if_a_worker_is_lost(files, tmp_path):
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, local_directory=tmp_path_factory.mktemp("dask"), **options) as cluster:
+        yield cluster
+
+
+@contextmanager
+def only_workers_read(cluster):
+    """The workers are other processes, which the patch does not reach."""
+    refusal = patch.object(StoredBlock, "__array__", side_effect=AssertionError("The caller read a block."))
+    with Client(cluster), joblib.parallel_config(backend="dask"), refusal:
+        yield
+
+
+def test_a_dask_cluster_gives_the_serial_result_even_if_a_worker_is_lost(files, cluster, tmp_path):
     serial = analyse(files, cache_dir=tmp_path / "serial")
     fragile = files | {"sub-04": partial(read_but_die_once, files["sub-04"], tmp_path / "died")}
-    options = {
-        "host": "127.0.0.1",
-        "dashboard_address": None,
-        "local_directory": tmp_path,
-        "threads_per_worker": 1,
-    }
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster:
-        with Client(cluster), joblib.parallel_config(backend="dask"):
-            distributed = analyse(fragile, -1, cache_dir=tmp_path / "cluster")
-        arguments = ["run", *map(str, files.values()), "--n-components", "3", "--activity", "evoked"]
-        on_cluster = ["--scheduler", cluster.scheduler_address, "--cache-dir", str(tmp_path / "cli")]
-        assert main([*arguments, *on_cluster, "--out", str(tmp_path / "a")]) == 0
+    with only_workers_read(cluster):
+        distributed = analyse(fragile, -1, cache_dir=tmp_path / "cluster")
+    arguments = ["run", *map(str, files.values()), "--n-components", "3", "--activity", "evoked"]
+    on_cluster = ["--scheduler", cluster.scheduler_address, "--cache-dir", str(tmp_path / "cli")]
+    assert main([*arguments, *on_cluster, "--out", str(tmp_path / "a")]) == 0
     assert (tmp_path / "died").exists()
     for ours, expected in zip(distributed, serial):
         np.testing.assert_array_equal(ours, expected)
     assert main([*arguments, "--out", str(tmp_path / "b")]) == 0
     first, second = (pd.read_csv(tmp_path / name / "weights.tsv", sep="\t")["weight"] for name in "ab")
     np.testing.assert_allclose(first, second, rtol=1e-6)
+
+
+@pytest.fixture
+def stored(tmp_path):
+    """Two conditions of eight subjects in a file, with two types of channel, and one channel missing."""
+    blocks = np.array(mct.datasets.simulate_coupled_tensors(16, (6, 5, 7), 2, rng=0)[0])
+    blocks[:, :2] *= 1e-6
+    blocks[3, 4] = np.nan
+    subjects = np.arange(16) // 2
+    metadata = pd.DataFrame({"subject": subjects, "condition": list("ab") * 8, "group": subjects % 2 == 0})
+    info = mne.create_info(6, 100.0, ["mag"] * 2 + ["eeg"] * 4)
+    tensors = mct.GroupTensors.from_arrays(
+        blocks, info, np.arange(4, 9), np.arange(7) / 100, metadata=metadata
+    )
+    tensors.save(tmp_path / "tensors.h5")
+    return mct.read_tensors(tmp_path / "tensors.h5", preload=False)
+
+
+@pytest.mark.parametrize(
+    "options", [{"n_common": (2, 2, 0)}, {"compression": "cp"}, {"refine": False}, {"flexibility": 1}]
+)
+def test_any_fit_leaves_the_blocks_to_the_workers(stored, cluster, options):
+    model = mct.CoupledNCPD(2, n_init=1, tol=1e-3, rng=0, **options)
+    local = model.fit(stored).weights_, model.transform(stored[:2])
+    with only_workers_read(cluster):
+        np.testing.assert_equal((model.fit(stored).weights_, model.transform(stored[:2])), local)
+
+
+@pytest.mark.parametrize("by", ["condition", "group"])
+def test_find_effect_leaves_the_blocks_to_the_workers(stored, cluster, by):
+    def find(tensors):
+        effect = mct.find_effect(tensors, by, n_components=2, n_permutations=200, rng=0)
+        return effect.p, effect.scores.to_numpy(), effect.observed.data
+
+    local = find(stored)
+    with only_workers_read(cluster):
+        np.testing.assert_equal(find(stored), local)
+    for on_disk, in_memory in zip(local, find(mct.read_tensors(stored._blocks[0].path))):
+        np.testing.assert_allclose(on_disk, in_memory, rtol=1e-5)
+
+
+class Fatal:
+    """A block that counts its reads in a file, and ends the process that makes one of them."""
+
+    def __init__(self, block, tally, fatal_read):
+        self.block, self.shape, self.tally, self.fatal_read = block, block.shape, tally, fatal_read
+
+    def __array__(self, dtype=None, copy=None):
+        with self.tally.open("a") as stream:
+            stream.write(".")
+        if len(self.tally.read_text()) == self.fatal_read:
+            os._exit(1)
+        return np.asarray(self.block, dtype)
+
+
+def test_a_worker_that_is_lost_in_refinement_changes_no_weight(stored, cluster, tmp_path):
+    def fit(tally, fatal_read=None):
+        tensors = mct.GroupTensors(
+            [Fatal(stored._blocks[0], tally, fatal_read), *stored._blocks[1:]], stored._labels
+        )
+        return mct.CoupledNCPD(2, n_init=1, rng=0).fit(tensors).weights_, len(tally.read_text())
+
+    local = fit(tmp_path / "local")[0]
+    with only_workers_read(cluster):
+        n_reads = fit(tmp_path / "unharmed")[1]
+        weights, n_attempts = fit(tmp_path / "harmed", n_reads - 1)
+    assert n_attempts > n_reads
+    np.testing.assert_array_equal(weights, local)
