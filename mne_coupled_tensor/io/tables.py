@@ -138,6 +138,7 @@ def _delimited(text: str) -> Rows:
     text = re.sub(r"\r*\n|\r", "\n", text).rstrip("\x1a\0")
     if "\0" in text:
         raise csv.Error("it holds binary data")
+    text = re.sub(r"(?s)\A\s*```\w*\n(.*\n)```\s*\Z", r"\1", text)  # As it is copied from Markdown.
     text = re.sub(r'\A"?sep=."?\n', "", text, flags=re.IGNORECASE)
 
     def split(delimiter: str) -> Rows:

@@ -1,11 +1,12 @@
 """The columns of the metadata that sort the blocks, in figures and in the search for outliers."""
 
 from collections.abc import Sequence
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 import pandas as pd
 
 from ..tensors.labels import Labels
+from ..utils.checks import column_names
 
 By: TypeAlias = str | Sequence[str] | None
 
@@ -33,9 +34,7 @@ def grouping(labels: Labels, by: By) -> list[str]:
     """Name the columns that ``by`` asks for."""
     if is_auto(by):
         return [name for name in design_columns(labels) if labels.column(name).nunique() <= _MOST_LEVELS]
-    if by is None:
-        return []
-    return list(dict.fromkeys(by)) if pd.api.types.is_list_like(by) else [cast(str, by)]
+    return list(dict.fromkeys(column_names(by, labels.metadata)))
 
 
 def as_factor(column: pd.Series) -> pd.Series:

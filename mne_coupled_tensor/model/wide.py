@@ -36,7 +36,11 @@ def wide_table(
             levels = cell["levels"].iloc[0]
             meaning = ", ".join(f"{name} = {level}" for name, level in levels.items())
             by_subject = values[cell.index].set_axis(subjects[cell.index])
-            yield "_".join([label, *map(_signed, levels.values())]), by_subject, facts | {"cell": meaning}
+            yield (
+                "_".join([label, *map(_signed, levels.values())]),
+                by_subject,
+                facts | {"cell": meaning or None},
+            )
 
     ours: list[Variable] = []
     for measure, (values, units) in measures.items():

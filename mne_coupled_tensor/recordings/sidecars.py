@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import mne
 import numpy as np
@@ -21,6 +22,7 @@ from .kinds import Content, Recording
 Row = dict[str, str]
 
 _COLUMNS = {"name", "type", "status", "x", "y", "z", "onset", "duration", "trial_type", "value"}
+_CELL = re.compile(r'("(?:[^"]|"")*"|[^\t]*)\t')
 _TYPES = {name.upper(): name for name in ("eeg", "emg", "ecog", "seeg", "eog", "ecg", "resp", "gsr", "dbs")}
 _TYPES |= {"TRIG": "stim", "VEOG": "eog", "HEOG": "eog", "TEMP": "temperature"}
 _NOSE_FIRST = "CTF", "EEGLAB", "EEGLAB-HJ", "4DBti", "KitYokogawa", "ALS"  # x points forwards, y to the left.
@@ -32,13 +34,18 @@ def read_rows(path: Path, required: str) -> list[Row]:
     """Read a BIDS table, leaving out the cells that have no value."""
     content = re.sub(rb"(?<![\x80-\xff])\xb5V", b"uV", path.read_bytes())  # The usual slip from UTF-8.
     lines = [line for line in decode(content, path.name).splitlines() if line.strip()]
-    header, *rows = [[cell.strip().strip('"') for cell in line.split("\t")] for line in lines] or [[required]]
-    header = [name.lower() if name.lower() in _COLUMNS else name for name in header]
+    header, *rows = list(map(_cells, lines)) or [[required]]
+    header = [own if (own := name.lower().replace(" ", "_")) in _COLUMNS else name for name in header]
     if required not in header:
         raise ValueError(
             f"{path} has no column {required!r}. BIDS asks for it, and for tabs between columns."
         )
     return [{key: cell for key, cell in zip(header, row) if cell not in ("n/a", "")} for row in rows]
+
+
+def _cells(line: str) -> list[str]:
+    """Split at tabs, but for those in quoted text. A lone quote, as for inches, is no such text."""
+    return [cell.strip().strip('"') for cell in _CELL.findall(f"{line}\t")]
 
 
 def _find(file: File, suffix: str, extension: str = ".tsv") -> File | None:
@@ -110,7 +117,9 @@ def _set_channels(recording: Recording, rows: list[Row], is_own: bool) -> None:
     strangers = [row.get("name") for row in rows if row.get("name") not in matched]
     if strangers and is_own:
         warn(f"Its channels.tsv lists channels that the recording lacks: {listing(strangers)}. Correct it.")
-    listed = {name: row["type"].upper() for name, row in own.items() if "type" in row}
+    listed = {
+        name: normalize("NFKC", row["type"]).upper().rstrip(".") for name, row in own.items() if "type" in row
+    }
     wanted = {
         name: _TYPES.get(kind, "misc") for name, kind in listed.items() if not kind.startswith(("MEG", "HLU"))
     }

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import signal
 
 from ..io.participants import id_key
-from ..io.tables import read_table, thousands_mark, typed
+from ..io.tables import as_numbers, read_table, thousands_mark, typed
 from ..tensors.labels import Labels
 from ..utils.checks import listing
 from ..utils.types import Array
@@ -49,9 +49,13 @@ def as_table(features: Any) -> pd.DataFrame:
         raise ValueError("features must have a row for each sample, and a column for each feature.")
     table = pd.DataFrame(features)
     table = table.loc[:, [not _is_clock(name, column) for name, column in table.items()]]
-    for name, column in table.items():
+    for name, column in table.reset_index(drop=True).items():
         if column.dtype.kind not in "fiub" or np.isinf(column.astype(float)).any():
-            raise ValueError(f"The feature {name!r} is not all finite numbers. Repair it, or leave it out.")
+            faulty = column[column.notna() & as_numbers(column.map(str), None).isna()]
+            found = f": it has {listing(map(repr, faulty.map(str).unique()), 3)}" if len(faulty) else ""
+            raise ValueError(
+                f"The feature {name!r} is not all finite numbers{found}. Repair it, or leave it out."
+            )
     if table.shape[1] > len(table) or table.empty:
         raise ValueError(
             f"features has {len(table)} samples of {table.shape[1]} features. It needs a row for each "

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from itertools import combinations, product
-from typing import cast
 
 import numpy as np
 import pandas as pd
 
 from ..model.estimator import CoupledNCPD, fitted_of
-from ..utils.checks import check_option, listing
+from ..utils.checks import check_option, column_names, listing
 from ..utils.types import Array
 from .caveats import keeps_caveats
 from .design import spelled
@@ -137,10 +136,7 @@ def contrast_weights(
 
 
 def _factors(terms: Terms, names: str | Sequence[str]) -> list[str]:
-    is_one = not pd.api.types.is_list_like(names) or (
-        isinstance(names, tuple) and names in terms.formula.columns
-    )
-    factors = [terms.factor(name) for name in cast(Sequence[str], [names] if is_one else names)]
+    factors = [terms.factor(name) for name in column_names(names, terms.formula.columns)]
     if len(set(factors)) < max(len(factors), 1):
         raise ValueError(f"Name one or more different factors, not {names!r}.")
     return factors

@@ -41,6 +41,14 @@ def suggestion(value: object, choices: Iterable[object]) -> str:
     return f" Did you mean {spelled[close[0]]!r}?" if close else ""
 
 
+def column_names(names: Any, columns: Iterable[object]) -> list[Any]:
+    """List the columns that an argument names. One name may be a number, or a tuple as pandas makes them."""
+    is_one = isinstance(names, str) or not np.iterable(names)
+    if is_one or (isinstance(names, tuple) and names in [own for own in columns if isinstance(own, tuple)]):
+        return [] if names is None else [names]
+    return names.tolist() if hasattr(names, "tolist") else list(names)
+
+
 def check_option(name: str, value: object, choices: Collection[Any]) -> None:
     """Refuse a value that is not among the choices."""
     if np.ndim(np.asarray(value, object)) or value not in list(choices):

@@ -5,6 +5,7 @@ import pytest
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.io.participants import read_participants
 from mne_coupled_tensor.io.tables import write_table
+from mne_coupled_tensor.recordings.sidecars import read_rows
 from mne_coupled_tensor.stats.features import as_table
 from tests.helpers import make_epochs
 
@@ -36,6 +37,7 @@ def assert_joined(table):
         PLAIN.replace("31.5", '"31,5"').encode(),
         f"Participants, spring term\n\n{PLAIN}".encode(),
         f"Participants,,\n{PLAIN}".encode(),
+        f"```csv\n{PLAIN}```\n".encode(),
         f"sep=,\n{PLAIN}".encode(),
         PLAIN.replace("sub-0", "").replace("sub-", "").encode(),
         PLAIN.replace("sub-", "").replace("participant_id", "Proband").encode(),
@@ -225,3 +227,19 @@ def test_placeholders_among_numbers_are_missing_however_many(tmp_path):
     with pytest.warns(RuntimeWarning, match="'age' holds numbers, but for"):
         ages = read_participants(tmp_path / "a.csv", ["1"])["age"]
     np.testing.assert_array_equal(ages, [20, np.nan, np.nan, 21, np.nan, 22, 23])
+
+
+def test_a_quoted_tab_shifts_no_column_of_a_sidecar(tmp_path):
+    path = tmp_path / "events.tsv"
+    path.write_text('Onset\tTrial Type\tvalue\n1\t"go\tleft"\t7\n2\t"stop\t8\n3\t\t9\n')
+    assert read_rows(path, "onset") == [
+        {"onset": "1", "trial_type": "go\tleft", "value": "7"},
+        {"onset": "2", "trial_type": "stop", "value": "8"},
+        {"onset": "3", "value": "9"},
+    ]
+
+
+def test_a_features_faulty_value_is_named(tmp_path):
+    (tmp_path / "a.csv").write_text("loudness,pitch\n0.5,1\n(0.75),2\nn/a,3\n")
+    with pytest.raises(ValueError, match=r"'loudness' .* it has '\(0.75\)'\. Repair"):
+        as_table(tmp_path / "a.csv")

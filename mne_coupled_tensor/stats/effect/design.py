@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...tensors.labels import Labels
-from ...utils.checks import listing
+from ...utils.checks import column_names, listing
 from ...utils.log import warn
 from ...utils.types import Array
 from ..coefficients import Coefficients
@@ -76,7 +76,7 @@ class Design:
     def __str__(self) -> str:
         def name(term: Term) -> str:
             if term.is_number:
-                return term.name
+                return str(term.name)
             kind = "within" if term.is_within else "between"
             return f"{term.name} ({listing(term.levels)}; {kind} subjects)"
 
@@ -93,7 +93,7 @@ def make_design(
     covariates: str | Sequence[str] | None,
 ) -> Design:
     """Decide the design from the metadata, leaving out and naming those who cannot take part."""
-    names, adjusted = _as_names(by), _as_names(covariates)
+    names, adjusted = column_names(by, labels.metadata), column_names(covariates, labels.metadata)
     if not names or len(set(names + adjusted)) < len(names + adjusted):
         raise ValueError(
             f"by is {by!r} and covariates is {covariates!r}. Name each column once, and one in by."
@@ -107,7 +107,8 @@ def make_design(
             "takes one such column. Test one within a level of the other, with query, or adjust for the "
             "other with covariates."
         )
-    values = pd.concat({term.name: term.values for term in terms}, axis=1, join="inner")
+    values = pd.concat([term.values for term in terms], axis=1, join="inner")
+    values.columns = pd.Index(names, tupleize_cols=False)
     units = _units(labels, values, within)
     values, subjects = values.loc[units.index], sorted(set(units["subject"]))
     groups = _by_subject(values[between[0].name], units["subject"]) if between else None
@@ -143,10 +144,6 @@ def joined(parts: Sequence[str]) -> str:
     """Name the product of contrasts."""
     parts = [part for part in parts if part]
     return " × ".join(f"({part})" for part in parts) if len(parts) > 1 else "".join(parts)
-
-
-def _as_names(names: str | Sequence[str] | None) -> list[str]:
-    return [] if names is None else np.array(names, object, ndmin=1).tolist()
 
 
 def _levels_by_term(names: list[str], levels: Levels) -> list[Any]:
