@@ -1,4 +1,6 @@
 import gc
+import re
+import textwrap
 import weakref
 from functools import partial
 from pathlib import Path
@@ -260,3 +262,20 @@ def test_models_that_know_no_trials_are_refused():
     for message, model in models.items():
         with pytest.raises(ValueError, match=message):
             model.transform_trials(recordings)
+
+
+def test_the_manuals_recipe_finds_a_relation_within_subjects_and_no_other():
+    page = (Path(__file__).parents[2] / "doc" / "trials.rst").read_text("utf-8")
+    recipe = textwrap.dedent(re.search(r"   import numpy.*?\n(?=\S)", page, re.DOTALL)[0])
+    rng, levels = np.random.default_rng(0), [range(12), range(2), range(30)]
+    rows = pd.MultiIndex.from_product(levels, names=["subject", "condition", "trial"]).to_frame(index=False)
+    own, shared = rng.standard_normal((3, len(rows))), rows["subject"] + 3 * rows["condition"]
+    rows["rt"] = (shared + own[0]).mask(rows["trial"] == 0)
+    rows.loc[rows["subject"] == 0, "rt"] = np.nan
+    weights = own[1] - own[0], own[2] + shared
+    trials = pd.concat([rows.assign(component=k, weight=weight) for k, weight in enumerate(weights)])
+    exec(recipe, names := {"trials": trials})
+    results = names["results"]
+    assert (results["p_corrected"] < 0.05).tolist() == [True, False]
+    assert results["df"].tolist() == [10, 10]
+    assert results.loc[0, "r"] == pytest.approx(-(0.5**0.5), abs=0.06)
