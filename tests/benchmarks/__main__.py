@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib
 import mne
 
-from . import calibration, cohort, effect, files, paper, people, speed, trials
+from . import calibration, cohort, effect, figures, files, paper, people, speed, trials
 
 GROUPS = {
     module.__name__.split(".")[-1]: module.BENCHMARKS
