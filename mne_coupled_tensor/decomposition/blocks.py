@@ -23,9 +23,13 @@ _MOST_HELD = 2**25  # Values of intermediate products, for blocks on disk.
 _SUMMED_AT_ONCE = 16  # Chunks. It is fixed, since the order of a sum decides its rounding.
 
 
-def _flat(block: Block) -> Array:
+def _as_floats(block: Block) -> Array:
     values = np.asarray(block)
-    return values.astype(np.float32 if values.dtype == np.float32 else float, order="C", copy=False).ravel()
+    return values.astype(np.float32 if values.dtype == np.float32 else float, copy=False)
+
+
+def _flat(block: Block) -> Array:
+    return _as_floats(block).ravel()
 
 
 def observed_rows(values: Array, name: str) -> list[Array]:
@@ -105,7 +109,7 @@ def allowance(on_disk: bool, n_values: int) -> float:
     return 0 if runs_on_cluster() else min(_MOST_HELD, n_values / 4)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Chunk:
     """Neighbouring blocks of one shape, which are read and multiplied together."""
 
@@ -113,38 +117,21 @@ class Chunk:
     blocks: Sequence[Block]
     norms: Array
     dtype: DTypeLike
-    complete: bool
     on_disk: bool
-    keep: bool = False
-    kept: Array | None = None
-    n_loads: int = 0
 
     def load(self) -> Array:
         """Return the blocks stacked, at unit norm, and with zeros in missing slices."""
-        if self.kept is not None:
-            return self.kept
         stack = np.empty((len(self.blocks), *self.blocks[0].shape), self.dtype)
         for out, block, norm in zip(stack, self.blocks, self.norms):
             kernels.scale_into(out.ravel(), _flat(block), 1 / norm)
-        self.n_loads += 1
-        # Fresh memory costs more than a conversion does, so only a longer run gains from keeping it.
-        if self.keep and self.n_loads > 2:
-            self.kept = stack
         return stack
 
-    def contract(self, product: Callable[[Array], Array]) -> Array:
-        """Apply a linear function to what `load` returns, without a copy where scaling can wait."""
-        block = self.blocks[0]
-        in_place = (
-            len(self.blocks) == 1
-            and self.complete
-            and isinstance(block, np.ndarray)
-            and block.flags.c_contiguous
-            and block.dtype == self.dtype == np.float64  # Unscaled products could leave the range of float32.
-        )
-        if in_place:
-            return np.asarray(product(np.asarray(block)[None]) / self.norms[0])
-        return product(self.load())
+    def unfolded(self) -> Iterator[tuple[Array, float]]:
+        """Yield each block as it is stored, with a row for each of its first mode; and its scale."""
+        for block, norm in zip(self.blocks, self.norms):
+            planes = _as_floats(block).reshape(block.shape[0], -1)
+            planes.flags.writeable = False  # Numba would compile once for each kind.
+            yield planes, 1 / norm
 
 
 @dataclass(frozen=True)
@@ -192,18 +179,10 @@ class Blocks:
         """The number of values in all blocks."""
         return int(self.shapes.prod(1).sum())
 
-    def chunks(self, dtype: DTypeLike, n_kept: float = 0) -> list[Chunk]:
-        """Split the blocks into chunks, of which up to ``n_kept`` values stay in memory once loaded."""
-        chunks = []
-        for run in self._runs():
-            rows, shape = slice(run[0], run[-1] + 1), self.blocks[run[0]].shape
-            complete = all(mask[rows, :size].all() for mask, size in zip(self.observed, shape))
-            n_kept -= len(run) * prod(shape)
-            keep = n_kept >= 0 and not self.on_disk
-            chunks.append(
-                Chunk(rows, self.blocks[rows], self.norms[rows], dtype, complete, self.on_disk, keep)
-            )
-        return chunks
+    def chunks(self, dtype: DTypeLike) -> list[Chunk]:
+        """Split the blocks into chunks."""
+        slices = [slice(run[0], run[-1] + 1) for run in self._runs()]
+        return [Chunk(rows, self.blocks[rows], self.norms[rows], dtype, self.on_disk) for rows in slices]
 
     def map(self, function: Callable[[T], R], items: Sequence[T], title: str) -> Iterator[R]:
         """Map over chunks."""

@@ -120,8 +120,9 @@ class Ties:
             groups[blocks, self.leaders[:, component, blocks].tobytes()].append(component)
         return [(blocks, components) for (blocks, _), components in groups.items()]
 
+    @cached_property
     def is_partial(self) -> bool:
-        """Tell whether it matters which component lands in which column."""
+        """Whether it matters which component lands in which column."""
         return any(len(components) < self.ranks[list(blocks)].max() for blocks, components in self.alike())
 
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ..utils.checks import spawn_seeds
-from ..utils.parallel import map_jobs
+from ..utils.parallel import map_fits, map_jobs
 from ..utils.types import Array, Rng
 from . import compression
 from .blocks import Blocks, Chunk
@@ -85,10 +85,8 @@ def pose(blocks: Blocks, ties: Ties, settings: Settings) -> Problem:
 
 
 def full_target(blocks: Blocks, problem: Problem) -> Target:
-    """Serve the blocks themselves, keeping in memory what fits within the size of one copy."""
-    partial_products = int(blocks.shapes[:, :-1].prod(1).sum()) * problem.ties.rank
-    chunks = blocks.chunks(problem.dtype, 0.7 * blocks.size - partial_products)
-    return Target(ChunkedCore(chunks), np.ones(len(blocks)))
+    """Serve the blocks themselves."""
+    return Target(ChunkedCore(blocks.chunks(problem.dtype)), np.ones(len(blocks)))
 
 
 def tucker_target(blocks: Blocks, problem: Problem, loss: float) -> tuple[Target, float]:
@@ -105,7 +103,7 @@ def run_start(
     began, rng = perf_counter(), np.random.default_rng(seed)
     if not isinstance(settings.init, str):
         state = evaluate(target, problem, *_batched(problem, *settings.init))
-    elif settings.init == "matched" or (settings.init == "auto" and problem.ties.is_partial()):
+    elif settings.init == "matched" or (settings.init == "auto" and problem.ties.is_partial):
         state = matched_start(target, problem, rng)
     else:
         state = random_start(target, problem, rng)
@@ -154,10 +152,12 @@ def _batched(
 def _best_start(
     target: Target, problem: Problem, settings: Settings, seeds: list[int], n_jobs: int | None
 ) -> Run:
-    start = partial(run_start, target, problem, settings, title="Solving" if len(seeds) == 1 else None)
-    return min(
-        map_jobs(start, seeds, n_jobs, "Starts" if len(seeds) > 1 else None), key=lambda run: run.state.cost
-    )
+    if len(seeds) == 1:
+        return run_start(target, problem, settings, seeds[0], "Solving")
+    # On the full blocks, the threads do better to share the chunks of one start.
+    side_by_side = map_jobs if settings.compression is None else map_fits
+    runs = side_by_side(partial(run_start, target, problem, settings), seeds, n_jobs, "Starts")
+    return min(runs, key=lambda run: run.state.cost)
 
 
 def _search(blocks: Blocks, problem: Problem, settings: Settings, rng: Rng) -> tuple[Problem, Target, Run]:

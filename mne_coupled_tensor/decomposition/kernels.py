@@ -1,23 +1,12 @@
 """The few loops that NumPy cannot run quickly."""
 
-from collections.abc import Callable
-from typing import Any
-
-import numba
 import numpy as np
 
+from ..utils.compiled import compiled
 from ..utils.types import Array
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)  # type: ignore[no-any-return, unused-ignore]
-    except RuntimeError:  # Neither the installation nor the user's cache folder can be written to.
-        return numba.njit(**options)(function)  # type: ignore[no-any-return, unused-ignore]
-
-
-@_compiled
+@compiled
 def survey(values: Array) -> tuple[float, int]:
     """Return the sum of squares of a vector, and how many of its values are negative or NaN."""
     squares, n_bad = 0.0, 0
@@ -28,7 +17,7 @@ def survey(values: Array) -> tuple[float, int]:
     return squares, n_bad
 
 
-@_compiled
+@compiled
 def scale_into(out: Array, values: Array, scale: float) -> None:
     """Write a scaled vector, with zeros for NaN."""
     for i in range(len(values)):
@@ -36,7 +25,7 @@ def scale_into(out: Array, values: Array, scale: float) -> None:
         out[i] = value if value == value else 0.0
 
 
-@_compiled
+@compiled
 def hals_columns(
     factor: Array,
     gram: Array,
@@ -88,7 +77,7 @@ def hals_columns(
                     factor[s, r, i] = step[leader, i]
 
 
-@_compiled
+@compiled
 def column_targets(
     factor: Array, gram: Array, rhs: Array, leaders: Array, observed: Array, r: int
 ) -> tuple[Array, Array]:
@@ -113,22 +102,22 @@ def column_targets(
     return targets, curvatures
 
 
-@_compiled
+@compiled
 def hals_weights(weights: Array, gram: Array, rhs: Array, signed: bool, n_passes: int) -> None:
     """Do as `hals_columns` does for columns of one row that nobody shares."""
     n_blocks, rank = weights.shape
     for _ in range(n_passes):
         for r in range(rank):
             for s in range(n_blocks):
-                descent = rhs[s, r]
+                own, descent = min(s, len(gram) - 1), rhs[s, r]
                 for q in range(rank):
-                    descent -= gram[s, r, q] * weights[s, q]
-                if gram[s, r, r] > 0:
-                    value = weights[s, r] + descent / gram[s, r, r]
+                    descent -= gram[own, r, q] * weights[s, q]
+                if gram[own, r, r] > 0:
+                    value = weights[s, r] + descent / gram[own, r, r]
                     weights[s, r] = value if signed else max(value, 0)
 
 
-@_compiled
+@compiled
 def normalize_columns(factor: Array, fallback: Array) -> Array:
     """Scale columns to unit norm in place and return the norms. An empty column restarts at the fallback."""
     n_blocks, rank, size = factor.shape
@@ -147,3 +136,12 @@ def normalize_columns(factor: Array, fallback: Array) -> Array:
                 for i in range(size):
                     factor[s, r, i] = fallback[s, r, i]
     return norms
+
+
+@compiled
+def mean_root(squares: Array, energies: Array) -> float:
+    """Return the mean over blocks of a norm over the block's."""
+    total = 0.0
+    for s in range(len(squares)):
+        total += np.sqrt(squares[s] / energies[s])
+    return total / len(squares)

@@ -124,7 +124,7 @@ class Problem:
             return gram
         return np.asarray(gram * (1 + self.shrinkage[..., None] * np.eye(self.ties.rank, dtype=self.dtype)))
 
-    @property
+    @cached_property
     def epsilon(self) -> float:
         """The rounding of the working precision."""
         return float(np.spacing(np.ones((), self.dtype)))

@@ -60,7 +60,7 @@ def project(
         frozen=frozen,
         constraints=constraints,
     )
-    target = Target(ChunkedCore(blocks.chunks(float, np.inf)), np.ones(1))
+    target = Target(ChunkedCore(blocks.chunks(float)), np.ones(1))
 
     def start(target: Target, seed: int) -> State:
         rng, factors = np.random.default_rng(seed), []
@@ -129,7 +129,7 @@ def project_loosely(
         priors[mode] = replace(prior, is_common=is_common, support=support, learns=False)
     problem = replace(problem, priors=priors)
 
-    target = Target(ChunkedCore(blocks.chunks(float, np.inf)), np.ones(len(blocks)))
+    target = Target(ChunkedCore(blocks.chunks(float)), np.ones(len(blocks)))
     factors = [stack[: len(mode.observed)] for stack, mode in zip(factors, problem.modes)]
     weights = np.array([own for own, _ in hard]) / blocks.norms[:, None]
     centres = {mode: prior.start(factors[mode]) for mode, prior in priors.items()}

@@ -60,21 +60,26 @@ class HALS(Rule):
     """Exact updates of one column at a time, extrapolated as by Ang, Cohen and Gillis (2020)."""
 
     patience = 3  # The step after a restart is short, however far the optimum is.
-    _PASSES = 3  # A pass is cheap beside the products that it reuses.
+    PASSES = 3  # A pass is cheap beside the products that it reuses.
 
     def __init__(self) -> None:
         self.momentum, self.ceiling, self.retreating = 0.5, 1.0, False
         self.last: dict[int, Array] = {}
 
+    @property
+    def pace(self) -> float:
+        """The momentum of the coming sweep."""
+        return 0.0 if self.retreating else self.momentum
+
     def improve(self, key: int, factor: Array, step: Step) -> Array:
         """Return a better factor."""
         factor, mode = factor.copy(), step.mode
         if key == WEIGHTS:
-            kernels.hals_weights(factor[..., 0], step.gram, step.rhs[..., 0], mode.signed, self._PASSES)
+            kernels.hals_weights(factor[..., 0], step.gram, step.rhs[..., 0], mode.signed, self.PASSES)
         else:
             gram = step.factor_gram()
             kernels.hals_columns(
-                factor, gram, step.rhs, mode.leaders, mode.observed, mode.free, mode.signed, self._PASSES
+                factor, gram, step.rhs, mode.leaders, mode.observed, mode.free, mode.signed, self.PASSES
             )
         return factor
 
@@ -104,7 +109,7 @@ class HALS(Rule):
     def _extrapolate(self, key: int, values: Array, mode: Mode, floor: float) -> Array:
         last, self.last[key] = self.last.get(key, values), values
         ahead = values - last
-        ahead *= 0 if self.retreating else self.momentum
+        ahead *= self.pace
         ahead += values
         return mode.clipped(ahead, floor)
 

@@ -1,17 +1,20 @@
 """The one loop that runs any rule on any target under any coupling."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from time import perf_counter
 
 import numpy as np
 
 from ..utils.log import progress
+from ..utils.parallel import stop_if_abandoned
 from ..utils.types import Array
+from . import kernels
+from .fused import FusedSweep
 from .priors import Centre
 from .problem import Problem, Step
-from .rules import Rule
+from .rules import HALS, Rule
 from .targets import Target
 
 _CYCLE = 10  # Sweeps.
@@ -125,13 +128,26 @@ def sweep(target: Target, problem: Problem, rule: Rule, state: State) -> State:
     return _state(target, problem, weights, factors, lowered, grams, product, centres)
 
 
+def sweeper(target: Target, problem: Problem, rule: Rule) -> Callable[[State], State]:
+    """Return `sweep` for one run; or its compiled form, where there is one."""
+    if not (isinstance(rule, HALS) and FusedSweep.suits(target, problem)):
+        return partial(sweep, target, problem, rule)
+    fused = FusedSweep(target, problem)
+
+    def compiled_sweep(state: State) -> State:
+        model = state.weights, state.factors, state.lowered, state.grams, state.overlap, state.inner
+        return State(*fused(*model, momentum=rule.pace), state.centres)  # type: ignore[call-arg]
+
+    return compiled_sweep
+
+
 def relative_error(target: Target, state: State) -> float:
     """Return the paper's RelErr: the mean over blocks of the residual's norm over the block's."""
-    return float(np.sqrt(state.residuals / target.energy).mean())
+    return float(kernels.mean_root(state.residuals, target.energy))
 
 
 def _penalised_error(target: Target, state: State) -> float:
-    return float(np.sqrt((state.residuals + state.penalties) / target.energy).mean())
+    return float(kernels.mean_root(state.residuals + state.penalties, target.energy))
 
 
 def solve(
@@ -149,13 +165,14 @@ def solve(
 
     The error counts the penalties, since without them it may pause while it turns round.
     """
-    patience = patience or rule.patience
+    patience, improve = patience or rule.patience, sweeper(target, problem, rule)
     best, history, n_calm, n_worse = state, [], 0, 0
     error, started = _penalised_error(target, state), perf_counter()
     for _ in progress(range(max_iter), title):
-        trial = sweep(target, problem, rule, state)
+        stop_if_abandoned()
+        trial = improve(state)
         if not trial.cost < state.cost and rule.retreat():
-            trial = sweep(target, problem, rule, state)
+            trial = improve(state)
         rule.advance()
         state, previous, error = trial, error, _penalised_error(target, trial)
         history.append((relative_error(target, state), perf_counter() - started))

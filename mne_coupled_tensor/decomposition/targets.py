@@ -7,6 +7,7 @@ times the Khatri-Rao product of the factors of all modes but one.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from itertools import cycle
 from math import prod
 from typing import Protocol, TypeAlias
 
@@ -14,6 +15,7 @@ import numpy as np
 
 from ..utils.parallel import map_jobs, map_threads, runs_on_cluster
 from ..utils.types import Array
+from . import slabs
 from .blocks import Chunk, allowance
 
 _Job: TypeAlias = tuple[Chunk, list[Array]]  # With its own part of the factors.
@@ -123,7 +125,10 @@ class ChunkedCore:
 
 def _partial_of(job: _Job) -> Array:
     chunk, factors = job
-    return chunk.contract(lambda stack: StackedCore(stack).partial(factors[-1]))
+    partial = np.empty((len(chunk.blocks), factors[0].shape[1], *chunk.blocks[0].shape[:-1]), chunk.dtype)
+    for (planes, scale), last, out in zip(chunk.unfolded(), _by_block(factors[-1].mT, chunk), partial):
+        slabs.contract_last(planes, scale, last, out.reshape(len(out), -1))
+    return partial
 
 
 def _product_of(mode: int, job: _Job) -> Array:
@@ -132,7 +137,16 @@ def _product_of(mode: int, job: _Job) -> Array:
 
 def _last_product_of(job: _Job) -> Array:
     chunk, factors = job
-    return chunk.contract(lambda stack: StackedCore(stack).last_product(factors))
+    product = np.zeros((len(chunk.blocks), *factors[-1].shape[1:]), chunk.dtype)
+    middle = khatri_rao([np.ones_like(factors[0][..., :1]), *factors[1:-1]])
+    columns = zip(_by_block(factors[0], chunk), _by_block(middle, chunk))
+    for (planes, scale), own, out in zip(chunk.unfolded(), columns, product):
+        slabs.last_product(planes, scale, *own, out)
+    return product
+
+
+def _by_block(factor: Array, chunk: Chunk) -> Iterator[Array]:
+    return cycle(np.array(factor, chunk.dtype, order="C"))
 
 
 def _cut(factors: Sequence[Array], chunk: Chunk) -> list[Array]:

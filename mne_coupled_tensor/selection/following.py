@@ -12,7 +12,7 @@ from ..model.estimator import CoupledNCPD, fit_study, fitted_of
 from ..model.inputs import Study
 from ..utils.checks import spawn_seeds
 from ..utils.log import warn
-from ..utils.parallel import map_jobs
+from ..utils.parallel import managed_threads, map_fits
 from ..utils.types import Rng, Verbose
 from .matching import Profiles
 from .order import as_candidates, lowered
@@ -78,7 +78,9 @@ def follow_component(
     ranks = [rank for rank in as_candidates(candidates) if rank != fitted.ties.rank]
     seeds = spawn_seeds(model.rng if rng is None else rng, len(ranks))
     refit = partial(_refit, model.get_params(), Study(study.blocks, fitted.labels))
-    refits = map_jobs(refit, list(zip(ranks, seeds)), model.n_jobs if n_jobs is None else n_jobs, "Refitting")
+    n_jobs = model.n_jobs if n_jobs is None else n_jobs
+    with managed_threads():
+        refits = list(map_fits(refit, list(zip(ranks, seeds)), n_jobs, "Refitting"))
     models = dict(sorted([(fitted.ties.rank, model), *zip(ranks, refits)]))
     if stopped := [str(rank) for rank, own in models.items() if not own.converged_]:
         warn(f"The fits of {', '.join(stopped)} components stopped at max_iter={model.max_iter}. Raise it.")

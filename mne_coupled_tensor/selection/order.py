@@ -20,7 +20,7 @@ from ..model.options import as_settings, as_ties
 from ..utils.checks import check_count, check_share, spawn_seeds
 from ..utils.html import notebook_view
 from ..utils.log import logger, warn
-from ..utils.parallel import managed_threads, map_jobs
+from ..utils.parallel import managed_threads, map_fits
 from ..utils.types import Array, Rng, Verbose
 from .matching import Profiles, best_match
 from .resampling import split_halves
@@ -164,7 +164,8 @@ def select_n_components(
         blocks = study.inspect(scales, n_jobs, settings.constraints.is_signed)
         assess = partial(_assess, Compressed.of(blocks, all_ties[-1], settings), rounds, threshold)
         jobs = list(zip(all_ties, spawn_seeds(generator, len(ranks))))
-        rows = list(map_jobs(assess, jobs, n_jobs, "Candidates"))
+        # The slowest go first, so that none is left to run alone at the end.
+        rows = list(map_fits(assess, jobs[::-1], n_jobs, "Candidates"))[::-1]
     table = pd.DataFrame(rows, pd.Index(ranks, name="n_components"))
     return OrderSelection(_recommend(table, threshold), table, threshold)
 

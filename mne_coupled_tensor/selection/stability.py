@@ -16,7 +16,7 @@ from ..utils.checks import check_count, check_option, spawn_seeds
 from ..utils.html import notebook_view
 from ..utils.log import warn
 from ..utils.memory import check_memory
-from ..utils.parallel import map_jobs
+from ..utils.parallel import managed_threads, map_fits
 from ..utils.types import Array, Rng, Verbose
 from .matching import Profiles, best_match, cluster_profiles
 from .resampling import bootstrap, split_halves, training_study
@@ -146,7 +146,8 @@ def assess_stability(
     params = model.get_params() | {"n_jobs": None, "n_init": model.n_init if resample else 1}
     params["init"] = model.init if isinstance(model.init, str) else "auto"
     refit = partial(_refit, params, study, fitted.ties, fitted.common, reference, fitted.scales)
-    runs, converged = zip(*map_jobs(refit, jobs, model.n_jobs if n_jobs is None else n_jobs, "Refitting"))
+    with managed_threads():
+        runs, converged = zip(*map_fits(refit, jobs, model.n_jobs if n_jobs is None else n_jobs, "Refitting"))
     if not all(converged):
         warn(f"{converged.count(False)} of {len(runs)} fits stopped at max_iter={model.max_iter}. Raise it.")
 

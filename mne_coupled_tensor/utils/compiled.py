@@ -1,15 +1,41 @@
 """Compiling loops with Numba."""
 
+import inspect
+import zlib
 from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
+
+_OPTIONS = {
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+_compilable: list[Callable[..., Any]] = []
+
+
+def _called_sources(function: Callable[..., Any]) -> set[str]:
+    """Return the source of each other module whose compiled functions this one's module can reach."""
+    imported = {id(getattr(value, "py_func", value)) for value in function.__globals__.values()}
+    callees = [one for one in _compilable if id(one) in imported and one.__module__ != function.__module__]
+    return {text for one in callees for text in ("".join(inspect.findsource(one)[0]), *_called_sources(one))}
 
 
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function at its first call, to run without the GIL."""
-    options = {"nogil": True, "fastmath": {"reassoc", "contract", "nsz", "arcp"}, "error_model": "numpy"}
+    _compilable.append(function)
     try:
-        return numba.njit(cache=True, **options)(function)  # type: ignore[no-any-return, unused-ignore]
-    except RuntimeError:  # Neither the installation nor the user's cache folder can be written to.
-        return numba.njit(**options)(function)  # type: ignore[no-any-return, unused-ignore]
+        # Numba renews its cache when a function's own file changes, but not when a callee's does.
+        if sources := _called_sources(function):
+            function.__qualname__ += f"_{zlib.crc32(''.join(sorted(sources)).encode()):x}"
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)  # type: ignore[no-any-return, unused-ignore]
+    except (OSError, RuntimeError):  # There is no source, or no folder for a cache.
+        return numba.njit(nogil=True, **_OPTIONS)(function)  # type: ignore[no-any-return, unused-ignore]
+
+
+def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function that only compiled ones call, which spares the time for its Python wrapper."""
+    _compilable.append(function)
+    return register_jitable(**_OPTIONS)(function)  # type: ignore[no-any-return, unused-ignore]

@@ -7,11 +7,11 @@ that it would have used go to whole chunks of data instead, which also suits our
 import logging
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
@@ -23,7 +23,16 @@ from .log import logger, progress
 T = TypeVar("T")
 R = TypeVar("R")
 
-_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+_MOST_FITS = 4  # Side by side on threads. Each needs its own memory, and the GIL between its sweeps.
+
+
+class _Pool(NamedTuple):
+    executor: ThreadPoolExecutor
+    n_threads: int
+
+
+_pool: ContextVar[_Pool | None] = ContextVar("pool", default=None)
+_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
 _in_worker = ContextVar("in_worker", default=False)
 _lock = threading.Lock()
 _limits: list[Any] = []
@@ -46,7 +55,7 @@ def managed_threads() -> Iterator[None]:
         if n_threads == 1 or _in_worker.get():
             yield
         else:
-            with ThreadPoolExecutor(n_threads) as pool, _setting(_pool, pool):
+            with ThreadPoolExecutor(n_threads) as executor, _setting(_pool, _Pool(executor, n_threads)):
                 yield
     finally:
         # The limit belongs to the process, so whichever thread leaves last restores the first setting.
@@ -66,7 +75,7 @@ def _setting(variable: ContextVar[T], value: T) -> Iterator[None]:
 def map_threads(function: Callable[[T], R], items: Sequence[T]) -> Iterator[R]:
     """Map in order, on the threads that `managed_threads` lent."""
     pool = _pool.get()
-    return map(function, items) if pool is None or len(items) < 2 else pool.map(function, items)
+    return map(function, items) if pool is None or len(items) < 2 else pool.executor.map(function, items)
 
 
 def runs_on_cluster() -> bool:
@@ -91,6 +100,36 @@ def map_jobs(
     else:
         results = map(function, items)
     yield from progress(results, title, len(items))
+
+
+def map_fits(
+    function: Callable[[T], R], items: Sequence[T], n_jobs: int | None, title: str | None = None
+) -> Iterator[R]:
+    """Do as `map_jobs` does; but without workers use the lent threads, as compiled sweeps free the GIL."""
+    pool = _pool.get()
+    if pool is None or len(items) < 2 or runs_on_cluster() or runs_in_parallel(n_jobs):
+        return map_jobs(function, items, n_jobs, title)
+    return iter(progress(_keeping_level(_on_threads(function, items, pool)), title, len(items)))
+
+
+def _on_threads(function: Callable[[T], R], items: Sequence[T], pool: _Pool) -> Iterator[R]:
+    n_fits, abandoned = min(pool.n_threads, _MOST_FITS), threading.Event()
+    for_chunks = pool if pool.n_threads > n_fits else None
+    logger.setLevel(max(logger.level, logging.WARNING))
+    with _setting(_in_worker, True), _setting(_pool, for_chunks), _setting(_abandoned, abandoned):
+        context = copy_context()
+    with ThreadPoolExecutor(n_fits) as executor:
+        try:
+            yield from executor.map(lambda item: context.copy().run(function, item), items)
+        finally:
+            abandoned.set()
+
+
+def stop_if_abandoned() -> None:
+    """End a fit on a thread once nobody waits for it, as after Ctrl+C, which only the main thread hears."""
+    abandoned = _abandoned.get()
+    if abandoned is not None and abandoned.is_set():
+        raise CancelledError
 
 
 def _through_joblib(function: Callable[[T], R], items: Sequence[T], n_jobs: int | None) -> Iterator[R]:

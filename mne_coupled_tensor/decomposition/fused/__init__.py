@@ -1,0 +1,11 @@
+"""The commonest sweep as one compiled call: HALS without priors, on the Tucker cores of three-way blocks.
+
+It does what `solver.sweep` does, which the tests hold it to. A core is so small that the general sweep spends
+most of its time between NumPy's calls, and holds the GIL meanwhile.
+
+An array's first axis counts the blocks, or has length one where they all share it.
+"""
+
+from .sweep import FusedSweep
+
+__all__ = ["FusedSweep"]

@@ -1,0 +1,138 @@
+"""The sweep, and the arrays that it needs in the one form that it is compiled for."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...utils.compiled import compiled, subroutine
+from ...utils.types import Array
+from ..problem import Problem
+from ..rules import HALS
+from ..targets import StackedCore, Target
+from .products import (
+    contract_first,
+    finish,
+    first_product,
+    khatri_rao,
+    own_inner,
+    pooled_inner,
+    scale_rows,
+    weighted_sums,
+)
+from .updates import ModeData, Weighing, better_factor, better_weights, least_squares, measure, take_over
+
+
+class FusedSweep:
+    """The sweeps of one run."""
+
+    @staticmethod
+    def suits(target: Target, problem: Problem) -> bool:
+        """Tell whether this kind of sweep can do the work."""
+        is_tucker = isinstance(target.core, StackedCore) and target.bases is not None
+        return is_tucker and len(problem.modes) == 3 and problem.dtype == np.float32 and not problem.priors
+
+    def __init__(self, target: Target, problem: Problem) -> None:
+        assert isinstance(target.core, StackedCore)
+        assert target.bases is not None
+        dtype, (n_blocks, rank) = problem.dtype, problem.ties.active.shape
+        self.cores, self.has_begun = _plain(target.core.stack, dtype), False
+        self.modes = tuple(
+            ModeData(
+                directions=_plain(basis.mT, dtype),
+                leaders=_plain(mode.leaders, np.intp),
+                observed=_plain(mode.observed, dtype),
+                is_masked=mode.is_masked,
+                free=_plain(mode.free, np.intp),
+                signed=mode.signed,
+                flat_columns=_plain(mode.flat_columns, dtype),
+                n_passes=HALS.PASSES,
+                last=np.zeros(mode.flat_columns.shape, dtype),
+            )
+            for basis, mode in zip(target.bases, problem.modes)
+        )
+        shrinkage = np.zeros((1, rank)) + (0 if problem.shrinkage is None else problem.shrinkage)
+        self.weighing = Weighing(
+            importance=_plain(problem.importance, float),
+            energy=_plain(target.energy, float),
+            shrinkage=_plain(shrinkage, dtype),
+            floors=_plain(np.zeros(n_blocks) + problem.weight_floor.ravel(), dtype),
+            learns=problem.fixed_weights is None,
+            signed=bool(problem.weight_mode.signed),
+            n_passes=HALS.PASSES,
+            last=np.zeros((n_blocks, rank), dtype),
+        )
+
+    def __call__(
+        self,
+        weights: Array,
+        factors: Sequence[Array],
+        lowered: Sequence[Array],
+        grams: Sequence[Array],
+        overlap: Array,
+        inner: Array,
+        *,
+        momentum: float,
+    ) -> tuple[Any, ...]:
+        """Return these six after one sweep, then the residuals, the penalties and the cost."""
+        dtype, by_mode = self.cores.dtype, (factors, lowered, grams)
+        if not self.has_begun:
+            weights, overlap, inner = (_plain(part, dtype) for part in (weights, overlap, inner))
+            factors, lowered, grams = ([_plain(part, dtype) for part in parts] for parts in by_mode)
+            self.has_begun, momentum = True, 0
+        columns = tuple(factors), tuple(lowered), tuple(grams)
+        return _sweep(  # type: ignore[no-any-return, unused-ignore]
+            self.cores, self.modes, self.weighing, weights, *columns, overlap, inner, dtype.type(momentum)
+        )
+
+
+def _plain(values: Array, dtype: Any) -> Array:
+    """Give an array the one type that the sweep is compiled for. Workers get theirs read-only."""
+    return np.require(values, dtype, ["C_CONTIGUOUS", "WRITEABLE", "ENSUREARRAY"])
+
+
+@compiled
+def _sweep(
+    cores: Array,
+    modes: Sequence[ModeData],
+    weighing: Weighing,
+    weights: Array,
+    factors: Sequence[Array],
+    lowered: Sequence[Array],
+    grams: Sequence[Array],
+    overlap: Array,
+    inner: Array,
+    momentum: float,
+) -> tuple[Any, ...]:
+    weights = better_weights(weighing, weights, overlap, inner, momentum)
+    # Where all blocks have the same columns and bases, their weighted sums stand in for them.
+    pools = len(lowered[0]) == len(lowered[1]) == len(lowered[2]) == len(weighing.shrinkage) == 1 < len(cores)
+    sums = weighted_sums(cores, weights, weighing.importance) if pools else cores
+    partial = product = lowered[0]
+    for n in range(3):
+        if n == 0:
+            product = first_product(sums, khatri_rao(lowered[1], lowered[2]), pools)
+        else:
+            if n == 1:
+                partial = contract_first(sums, lowered[0], pools)
+            product = finish(partial, lowered[3 - n], n == 2)
+        gram, rhs = least_squares(modes[n], weighing, weights, grams[n - 1], grams[n - 2], product, pools)
+        factor, low, own_gram, norms = better_factor(modes[n], factors[n], gram, rhs, momentum)
+        factors, lowered, grams = _with(factors, n, factor), _with(lowered, n, low), _with(grams, n, own_gram)
+        is_faint = take_over(weights, norms, weighing)
+        if pools and n < 2:
+            if is_faint:
+                sums = weighted_sums(cores, weights, weighing.importance)
+                partial = contract_first(sums, lowered[0], pools)
+            elif n == 0:
+                scale_rows(sums.reshape(len(sums), -1), norms)
+            else:
+                scale_rows(partial.reshape(len(sums), -1), norms)
+    inner = pooled_inner(cores, lowered) if pools else own_inner(product, lowered[2])
+    overlap, residuals, penalties, cost = measure(weighing, weights, grams, inner)
+    return weights, factors, lowered, grams, overlap, inner, residuals, penalties, cost
+
+
+@subroutine
+def _with(items: Sequence[Array], n: int, item: Array) -> tuple[Array, Array, Array]:
+    return item if n == 0 else items[0], item if n == 1 else items[1], item if n == 2 else items[2]
