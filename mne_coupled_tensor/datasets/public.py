@@ -10,9 +10,9 @@ import mne
 import pandas as pd
 import pooch
 
-from ..io.files import OUT_OF_SPACE
 from ..io.participants import read_participants
 from ..recordings.cohorts import averages_in
+from ..utils.checks import OUT_OF_SPACE
 from ..utils.types import FilePath
 
 ODDBALL_URL = "https://raw.githubusercontent.com/FlorianScharf/PCA_Tutorial/da3a150e5442f84ea548a3183c0edc0464a4463b/data/"

@@ -1,16 +1,13 @@
 """Files that appear whole or not at all."""
 
-import errno
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from uuid import uuid4
 
-from ..utils.checks import listing
+from ..utils.checks import OUT_OF_SPACE, listing
 from ..utils.types import FilePath
-
-OUT_OF_SPACE = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
 
 
 def writable_path(fname: FilePath, overwrite: bool) -> Path:

@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from ..io.files import OUT_OF_SPACE
+from ..utils.checks import OUT_OF_SPACE
 from ..utils.parallel import map_jobs
 
 T = TypeVar("T")

@@ -1,5 +1,6 @@
 """Checks of arguments, and the wording that their errors share."""
 
+import errno
 from collections.abc import Collection, Iterable
 from difflib import get_close_matches
 from numbers import Integral
@@ -10,6 +11,7 @@ import numpy as np
 
 from .types import Rng
 
+OUT_OF_SPACE = errno.ENOSPC, errno.EFBIG, errno.EDQUOT
 LIMITS = {  # By argument. They are far above any study's needs, and catch slips such as a zero too many.
     "n_components": 1_000,
     "candidates": 1_000,

@@ -3,9 +3,11 @@
 import inspect
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.caching import FunctionCache
 from numba.extending import register_jitable
 
 _OPTIONS = {
@@ -14,6 +16,14 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 _compilable: list[Callable[..., Any]] = []
+
+
+class _OptionalCache(FunctionCache):
+    """A cache that goes without saving when its disk is full, as a home folder on a cluster often is."""
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call, unused-ignore]
 
 
 def _called_sources(function: Callable[..., Any]) -> set[str]:
@@ -26,13 +36,13 @@ def _called_sources(function: Callable[..., Any]) -> set[str]:
 def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function at its first call, to run without the GIL."""
     _compilable.append(function)
-    try:
+    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    with suppress(OSError, RuntimeError):  # There may be no source, or no folder for a cache.
         # Numba renews its cache when a function's own file changes, but not when a callee's does.
         if sources := _called_sources(function):
             function.__qualname__ += f"_{zlib.crc32(''.join(sorted(sources)).encode()):x}"
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)  # type: ignore[no-any-return, unused-ignore]
-    except (OSError, RuntimeError):  # There is no source, or no folder for a cache.
-        return numba.njit(nogil=True, **_OPTIONS)(function)  # type: ignore[no-any-return, unused-ignore]
+        dispatcher._cache = _OptionalCache(function)  # As cache=True does with Numba's own class.
+    return dispatcher  # type: ignore[no-any-return, unused-ignore]
 
 
 def subroutine(function: Callable[..., Any]) -> Callable[..., Any]:

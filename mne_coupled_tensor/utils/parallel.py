@@ -11,12 +11,13 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar, copy_context
 from functools import cache, partial
+from pickle import PicklingError
 from typing import Any, NamedTuple, TypeVar
 
 from joblib import Parallel, delayed, effective_n_jobs
 from threadpoolctl import ThreadpoolController
 
-from .checks import check_limit
+from .checks import OUT_OF_SPACE, check_limit
 from .cluster import chosen_cluster, map_cluster
 from .log import logger, progress
 
@@ -134,7 +135,18 @@ def stop_if_abandoned() -> None:
 
 def _through_joblib(function: Callable[[T], R], items: Sequence[T], n_jobs: int | None) -> Iterator[R]:
     level = logger.level
-    yield from Parallel(n_jobs, return_as="generator")(delayed(_job)(function, item, level) for item in items)
+    jobs = (delayed(_job)(function, item, level) for item in items)
+    try:
+        yield from Parallel(n_jobs, return_as="generator")(jobs)
+    except PicklingError as error:  # Its cause comes as the text of a traceback.
+        for number in OUT_OF_SPACE:
+            if f"[Errno {number}]" in str(error.__cause__):
+                raise OSError(
+                    number,
+                    "Could not write the temporary files that take data to the workers. Free some space, set "
+                    "JOBLIB_TEMP_FOLDER to a folder on another disk, or pass n_jobs=1.",
+                ) from None
+        raise
 
 
 def _keeping_level(results: Iterator[R]) -> Iterator[R]:

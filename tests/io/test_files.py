@@ -15,6 +15,7 @@ import pytest
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.io.tables import write_table
+from mne_coupled_tensor.utils.compiled import compiled
 from tests.helpers import labelled, make_epochs
 
 SAVED = Path(__file__).parents[1] / "format_2"
@@ -65,6 +66,30 @@ def test_a_full_disk_leaves_nothing_in_the_cache(tmp_path):
     np.testing.assert_array_equal(
         mct.compute_tensors(recordings, [10, 20], cache_dir=tmp_path).data[0], expected
     )
+
+
+def test_a_full_disk_does_not_stop_compiling(tmp_path, monkeypatch):
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def double(number):
+        return 2 * number
+
+    with room_for(0):
+        assert compiled(double)(2) == 4
+    assert compiled(double)(3) == 6
+    again = compiled(double)
+    assert again(4) == 8
+    assert again.stats.cache_hits
+
+
+def test_a_full_disk_is_named_when_workers_get_their_data():
+    script = (
+        "import numpy as np; from mne_coupled_tensor.utils.parallel import map_jobs; "
+        "list(map_jobs(len, [np.zeros(2**18), np.ones(2**18)], n_jobs=2))"
+    )
+    with room_for(10**6):  # In a process of its own, since idle workers would keep the limit.
+        errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert f"OSError: [Errno {errno.EFBIG}] Could not write the temporary files" in errors
 
 
 def replaced(change):
