@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import lru_cache, partial, reduce
 from math import prod
 
 import numpy as np
@@ -13,6 +13,7 @@ from .blocks import Blocks, Chunk, allowance
 from .targets import DiagonalCore, StackedCore, Target
 
 SPARE_DIRECTIONS = 2  # Noise tilts the leading directions; a few more catch what leaks.
+_LEAST_SLAB = 32  # Rows. BLAS is quicker on many matrices that fit the cache than on one long one.
 _CP_TOL, _CP_MAX_ITER = 1e-4, 200  # The paper's settings.
 
 
@@ -22,7 +23,14 @@ def _unfold(stack: Array) -> Array:
 
 def _project(stack: Array, basis: Array) -> Array:
     """Shrink the first mode and move it to the end, so that the next mode unfolds without a copy."""
-    return (_unfold(stack).mT @ basis).reshape(len(stack), *stack.shape[2:], -1)
+    n_slabs = stack.shape[2] if prod(stack.shape[3:]) >= _LEAST_SLAB else 1
+    slabs = stack.reshape(*stack.shape[:2], n_slabs, -1).transpose(0, 2, 3, 1)
+    return np.asarray(slabs @ basis[:, None]).reshape(len(stack), *stack.shape[2:], -1)
+
+
+@lru_cache(maxsize=8)
+def _random_directions(n_rows: int, count: int) -> Array:
+    return np.random.default_rng(0).standard_normal((n_rows, count))
 
 
 def _leading_directions(matrices: Array, count: int) -> Array:
@@ -37,7 +45,7 @@ def _leading_directions(matrices: Array, count: int) -> Array:
         basis = basis.astype(matrices.dtype)
         return matrices @ (matrices.mT @ basis) if gram is None else gram @ basis
 
-    basis = np.random.default_rng(0).standard_normal((n_rows, width))
+    basis = _random_directions(n_rows, width)
     for _ in range(2):
         basis = np.linalg.qr(apply(basis))[0]
     rotation = np.linalg.eigh(basis.mT.astype(float) @ apply(basis))[1]

@@ -12,10 +12,13 @@ def core_consistency(target: Target, problem: Problem, solution: Solution) -> fl
     assert isinstance(target.core, StackedCore)
     assert target.bases is not None
     misfit, diagonal = 0.0, (np.arange(problem.ties.rank),) * len(solution.factors)
+    solvers = []
+    for factor, basis, observed in zip(solution.factors, target.bases, problem.observed):
+        seen = observed[:1] if (observed == observed[0]).all() else observed
+        solvers.append(basis.mT @ np.linalg.pinv(np.nan_to_num(factor) * seen[:, None], 1e-6))
     for block, (core, weights) in enumerate(zip(target.core.stack, solution.weights)):
-        for factor, basis, observed in zip(solution.factors, target.bases, problem.observed):
-            columns = np.nan_to_num(factor[block % len(factor)]) * observed[block]
-            core = np.tensordot(core, basis[block % len(basis)].T @ np.linalg.pinv(columns, 1e-6), (0, 0))
+        for solver in solvers:
+            core = np.tensordot(core, solver[block % len(solver)], (0, 0))
         core[diagonal] -= weights
         misfit += problem.importance[block] * np.square(core).sum()
     return float(100 * (1 - misfit / (problem.importance @ np.square(solution.weights).sum(1))))

@@ -44,6 +44,9 @@ def hals_columns(
     zero = factor.dtype.type(0)
     for _ in range(n_passes):
         for r in free:
+            is_shared = False
+            for s in range(n_blocks):
+                is_shared |= leaders[r, s] != s
             for s in range(n_blocks):
                 for i in range(size):
                     descent[i] = rhs[s, r, i]
@@ -59,7 +62,12 @@ def hals_columns(
                     for i in range(size):
                         descent[i] -= a * factor[s, q, i]
                 leader, diagonal = leaders[r, s], gram[s, r, r]
-                if leader == s:
+                if not is_shared:
+                    for i in range(size):
+                        value = factor[s, r, i] + descent[i] / diagonal
+                        is_seen = observed[s, i] * diagonal > 0
+                        factor[s, r, i] = value if is_seen & ((value > 0) | signed) else zero
+                elif leader == s:
                     for i in range(size):
                         step[s, i] = observed[s, i] * descent[i]
                         curvature[s, i] = observed[s, i] * diagonal
@@ -67,7 +75,7 @@ def hals_columns(
                     for i in range(size):
                         step[leader, i] += observed[s, i] * descent[i]
                         curvature[leader, i] += observed[s, i] * diagonal
-            for s in range(n_blocks):
+            for s in range(n_blocks if is_shared else 0):
                 leader = leaders[r, s]
                 if leader == s:
                     for i in range(size):

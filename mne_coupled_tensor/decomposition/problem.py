@@ -55,7 +55,7 @@ class Mode:
 
     def pool(self, values: Array) -> Array:
         """Replace each column of a factor-shaped array by its sum over the blocks that share it."""
-        if self.membership.shape[0] == len(self.columns):
+        if self.columns.max() + 1 == len(self.columns):
             return values
         return (self.membership @ values.reshape(len(self.columns), -1))[self.columns].reshape(values.shape)
 

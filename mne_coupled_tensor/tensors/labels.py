@@ -76,12 +76,9 @@ class Labels:
     def names(self) -> list[str]:
         """What people call each block."""
         table, conditions = self.metadata, self.metadata["condition"]
-        for column in "session", "task", "recording":
+        for column in [name for name in ("session", "task", "recording") if name in table]:
             known = pd.concat([table["subject"], conditions], axis=1, keys=[0, 1])
-            if (
-                column in table
-                and known.duplicated().sum() > known.assign(own=table[column]).duplicated().sum()
-            ):
+            if known.duplicated().sum() > known.assign(own=table[column]).duplicated().sum():
                 conditions = conditions.map(str) + f", {column} " + table[column].map(str)
         return list(map(block_name, table["subject"], conditions))
 

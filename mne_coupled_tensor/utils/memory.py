@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
+_TRIFLE = 2**21  # Bytes. Asking the system takes longer than using so few.
 _PROCESS = Path("/proc/self")
 # By file system: a group's limit, and the entries of its memory.stat that the kernel cannot just drop.
 _CGROUP_FILES = {
@@ -23,8 +24,7 @@ def available_memory() -> int:
 
 def check_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Refuse to allocate more than there is."""
-    available = available_memory()
-    if n_bytes > available:
+    if n_bytes > _TRIFLE and n_bytes > (available := available_memory()):
         raise MemoryError(
             f"{what} would take {n_bytes / 2**30:.3g} GiB of memory, and {available / 2**30:.3g} GiB "
             f"is available. {remedy}"
