@@ -17,6 +17,7 @@ from .text import plain, shortened
 _ON_THE_HEAD = "eeg", "csd", "mag", "grad"
 _FEWEST_SITES = 4
 _MOST_NAMES = 8
+_MOST_MARKED = 100  # The dots of more sensors would hide a small map.
 _HEAD_RADIUS, _SKIRT = 0.095, 1.08  # MNE's, in metres; and how far beyond the outline a map may reach.
 
 
@@ -128,6 +129,7 @@ def _draw_topomap(
     if "grad" in one_each.get_channel_types():
         one_each.set_channel_types(dict.fromkeys(one_each.ch_names, "mag"), on_unit_change="ignore")
     options |= {"cmap": scale["cmap"], "vlim": (scale["vmin"], scale["vmax"]), "sphere": _sphere(one_each)}
+    options["sensors"] = len(sites) <= _MOST_MARKED
     with mne.use_log_level("error"):
         return mne.viz.plot_topomap(values, one_each, contours=0, axes=ax, show=False, **options)[0]
 
