@@ -72,6 +72,19 @@ def on_disk(args):
     return rounded(table, **{"Tensors (GB)": 1, "Peak (GiB)": 2, "Fit": 3, "Time over 50 subjects": 1})
 
 
+def disk_and_memory(args):
+    """A default fit of 60 large blocks. The two take turns, so that a change in the load bears on both."""
+    with tempfile.TemporaryDirectory() as folder:
+        stored = mct.compute_tensors(_recordings(60, LARGE), FREQS, method="stft", cache_dir=folder)
+        loaded = mct.GroupTensors(list(stored.data), stored._labels)
+        fit = mct.CoupledNCPD(10, rng=0).fit
+        times = [[timed(fit, tensors)[1] for tensors in (stored, loaded)] for _ in range(args.runs or 5)]
+    disk, memory = np.median(times, 0)
+    return rounded(
+        pd.DataFrame([{"On disk (s)": disk, "In memory (s)": memory, "Ratio": disk / memory}]), Ratio=2
+    )
+
+
 def _steps(n_subjects, size, folder):
     """Run a study, and name each step once it is done."""
     tensors = mct.compute_tensors(_recordings(n_subjects, size), FREQS, method="stft", cache_dir=folder)
@@ -126,4 +139,4 @@ def on_cluster_large(args):
     return _cluster_table((50, 200), LARGE)
 
 
-BENCHMARKS = (on_disk, on_cluster, on_cluster_large)
+BENCHMARKS = (on_disk, disk_and_memory, on_cluster, on_cluster_large)
