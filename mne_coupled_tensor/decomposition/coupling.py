@@ -146,7 +146,7 @@ def tie(
     taken = np.zeros(ties.leaders.shape, bool)
     for count, modes, blocks in couplings:
         smallest = min(blocks, key=lambda block: ranks[block])
-        free = np.flatnonzero(~taken[modes][:, : ranks[smallest], blocks].any((0, 2)))
+        free = np.flatnonzero(~taken[:, : ranks[smallest], blocks][modes].any((0, 2)))
         if len(free) < count:
             room = f", and other couplings leave {len(free)} free" if len(free) < ranks[smallest] else ""
             raise ValueError(
