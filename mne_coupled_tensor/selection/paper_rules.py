@@ -10,8 +10,9 @@ from ..decomposition.blocks import inspect_block
 from ..decomposition.metrics import resemblances
 from ..model.estimator import CoupledNCPD, fit_study
 from ..model.inputs import Study, as_mode
-from ..model.options import default_modes
+from ..model.options import as_ranks, default_modes
 from ..utils.checks import check_share
+from ..utils.memory import check_memory
 from ..utils.parallel import map_jobs
 from ..utils.types import Array, Block, Rng, Verbose
 from .spectral import spectral_clusters
@@ -115,6 +116,10 @@ def estimate_n_common(
     study = Study.of(tensors)
     if len(study.blocks) < 2:
         raise ValueError("Components can only recur over two or more blocks. Pass more.")
+    n_columns = int(as_ranks(n_components, len(study.blocks)).sum())
+    n_bytes = 8 * (2 * len(default_modes(study)) + 4) * n_columns**2
+    remedy = "Every pair is compared, so pass a sample of the subjects."
+    check_memory(n_bytes, f"Comparing {n_columns} components", remedy)
     fitted = fit_study(CoupledNCPD(n_components, 0, n_init=3, rng=rng, n_jobs=n_jobs).get_params(), study)
     ranks = fitted.ties.ranks
     owners, needed = np.repeat(np.arange(len(ranks)), ranks), max(share * len(ranks) - 1e-9, 2)

@@ -15,6 +15,7 @@ from ..model.fitted import Fitted
 from ..model.views import space_of
 from ..utils.checks import check_count, check_option, check_share, listing
 from ..utils.html import notebook_view
+from ..utils.memory import check_memory
 from ..utils.types import Array
 from ..viz.records import Cluster, Space
 
@@ -39,6 +40,8 @@ class _Tree:
         threshold: float,
         n_clusters: int | None = None,
     ) -> "_Tree":
+        remedy = "Every pair is compared, so cluster those of fewer subjects."
+        check_memory(3 * 8 * len(maps) ** 2, f"Clustering {len(maps)} components", remedy)
         balanced = maps if scales is None else maps / scales
         similarity = correlations(balanced, balanced)
         if by == "map+spectrum":  # Both must agree.

@@ -1,5 +1,6 @@
 import sys
 
+import mne
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -52,6 +53,17 @@ def test_sizes_within_the_limits_are_held_against_the_memory(erp_model, erp_tens
         mct.assess_stability(erp_model, erp_tensors, n_runs=5000)
     with pytest.raises(MemoryError, match="n_permutations=1000000"):
         mct.find_effect(erp_tensors, "age", n_permutations=10**6)
+
+
+def test_methods_that_compare_every_pair_refuse_too_many_subjects(monkeypatch):
+    blocks = np.random.default_rng(0).random((200, 4, 3, 5))
+    axes = mne.create_info(4, 100.0, "eeg"), np.arange(4, 7), np.arange(5) / 100
+    model = mct.CoupledNCPD(2, 0, n_init=1, tol=0.1, rng=0).fit(mct.GroupTensors.from_arrays(blocks, *axes))
+    monkeypatch.setattr(memory, "available_memory", lambda: 3 * MIB)
+    with pytest.raises(MemoryError, match="Clustering 400 components"):
+        mct.cluster_components(model)
+    with pytest.raises(MemoryError, match="Comparing 400 components"):
+        mct.estimate_n_common(blocks, 2)
 
 
 def test_a_table_of_absurd_size_is_refused_by_name(tmp_path, monkeypatch):
