@@ -3,17 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial, reduce
-from math import prod
+from math import ceil, prod
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from ..utils.types import Array
+from . import slabs
 from .blocks import Blocks, Chunk, allowance
 from .targets import DiagonalCore, StackedCore, Target
 
 SPARE_DIRECTIONS = 2  # Noise tilts the leading directions; a few more catch what leaks.
-_LEAST_SLAB = 32  # Rows. BLAS is quicker on many matrices that fit the cache than on one long one.
+_LEAST_PIECE = 32  # Rows. BLAS is quicker on many matrices that fit the cache than on one long one.
+_SKETCH_COLUMNS = 2000  # For each direction. A basis from so many drops about 1/2000 more than the best one.
+_MOST_FOLDS = 8  # Beyond that, reading the blocks takes all the time.
 _CP_TOL, _CP_MAX_ITER = 1e-4, 200  # The paper's settings.
 
 
@@ -23,9 +26,9 @@ def _unfold(stack: Array) -> Array:
 
 def _project(stack: Array, basis: Array) -> Array:
     """Shrink the first mode and move it to the end, so that the next mode unfolds without a copy."""
-    n_slabs = stack.shape[2] if prod(stack.shape[3:]) >= _LEAST_SLAB else 1
-    slabs = stack.reshape(*stack.shape[:2], n_slabs, -1).transpose(0, 2, 3, 1)
-    return np.asarray(slabs @ basis[:, None]).reshape(len(stack), *stack.shape[2:], -1)
+    n_pieces = stack.shape[2] if prod(stack.shape[3:]) >= _LEAST_PIECE else 1
+    pieces = stack.reshape(*stack.shape[:2], n_pieces, -1).transpose(0, 2, 3, 1)
+    return np.asarray(pieces @ basis[:, None]).reshape(len(stack), *stack.shape[2:], -1)
 
 
 @lru_cache(maxsize=8)
@@ -52,6 +55,19 @@ def _leading_directions(matrices: Array, count: int) -> Array:
     return basis @ rotation[..., : -count - 1 : -1]
 
 
+def _sketch(chunk: Chunk, n_folds: int) -> Array:
+    """Add up columns of the first mode with random signs, which leaves its Gram matrix the same on average.
+
+    This is the CountSketch of Clarkson and Woodruff (2013). Unlike a sample, it misses no brief event.
+    """
+    n_rows, n_columns = chunk.blocks[0].shape[0], prod(chunk.blocks[0].shape[1:])
+    sketch = np.zeros((len(chunk.blocks), n_rows, ceil(n_columns / n_folds)), chunk.dtype)
+    draws = np.random.default_rng(chunk.rows.start).random((len(sketch), n_columns), np.float32)
+    for (planes, scale), signs, out in zip(chunk.unfolded(), np.copysign(1, draws - 0.5), sketch):
+        slabs.fold(planes, scale, signs, out)
+    return sketch
+
+
 @dataclass
 class _Shrinking:
     """A chunk on its way through the modes, which does the projections it owes when it is read."""
@@ -72,8 +88,8 @@ class _Shrinking:
             self.stack, self.bases = stack, bases
         return stack, bases
 
-    def gram(self) -> Array:
-        unfolded = _unfold(self.read()[0])
+    def gram(self, n_folds: int) -> Array:
+        unfolded = _unfold(self.read()[0]) if n_folds < 2 else _sketch(self.chunk, n_folds)
         return np.asarray((unfolded @ unfolded.mT).sum(0, dtype=float))
 
 
@@ -94,10 +110,13 @@ def tucker(
     most = np.minimum(rank + SPARE_DIRECTIONS, lengths).tolist()
     fits = most[0] * blocks.shapes[:, 1:].prod(1).cumsum() <= allowance(blocks.on_disk, blocks.size)
     stages = [_Shrinking(chunk, fits[chunk.rows].all()) for chunk in blocks.chunks(dtype)]
+    n_folds = np.ones_like(lengths)  # Only the first mode is read at full size.
+    n_folds[0] = min(blocks.size // (lengths[0] * most[0] * _SKETCH_COLUMNS), _MOST_FOLDS)
     common, given_up = {}, 0.0
     for mode, count in enumerate(most):
         if shared[mode]:
-            gram = blocks.sum(_Shrinking.gram, stages, "Compressing") / len(blocks)
+            gram = blocks.sum(partial(_Shrinking.gram, n_folds=n_folds[mode]), stages, "Compressing")
+            gram /= len(blocks)
             energies, directions = (part[..., : -count - 1 : -1] for part in np.linalg.eigh(gram))
             count = _enough(energies, loss)
             given_up += energies[count:rank].sum()

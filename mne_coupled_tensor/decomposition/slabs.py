@@ -56,3 +56,15 @@ def last_product(planes: Array, scale: float, first: Array, middle: Array, out: 
         for r in range(len(out)):
             for i in range(out.shape[1]):
                 out[r, i] += product[r, i]
+
+
+@compiled
+def fold(planes: Array, scale: float, signs: Array, out: Array) -> None:
+    """Cut each plane into pieces as long as its row of ``out``, and add them to it, times the signs."""
+    room, width = np.empty((1, planes.shape[1]), out.dtype), out.shape[1]
+    for i in range(len(planes)):
+        plane = _slab(planes, i, scale, room, planes.shape[1])[0]
+        for start in range(0, len(plane), width):
+            piece, own = plane[start : start + width], signs[start:]
+            for j in range(len(piece)):
+                out[i, j] += own[j] * piece[j]

@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.decomposition.blocks import Blocks
+from mne_coupled_tensor.decomposition.compression import tucker
 from mne_coupled_tensor.decomposition.constraints import Constraints
 from mne_coupled_tensor.decomposition.coupling import tie
 from mne_coupled_tensor.decomposition.decompose import tucker_target
@@ -54,6 +55,20 @@ def test_products_by_slabs_are_those_of_a_scaled_copy(shape):
     )
     for ours, theirs in zip(*products, strict=True):
         np.testing.assert_allclose(ours, theirs, rtol=1e-4)
+
+
+def test_a_sketched_basis_keeps_what_the_best_one_does_and_a_brief_event():
+    arrays = np.array(mct.datasets.simulate_coupled_tensors(6, (12, 101, 91), 2, snr=0, rng=0)[0])
+    arrays[4, 3, 50, 7] += 0.5 * np.linalg.norm(arrays[4])
+    arrays[1, :, 20] = np.nan
+    blocks = Blocks.inspect(list(arrays), list("abcdef"))
+    basis = tucker(blocks, 1, [True, False, False], 0, np.float32)[0].bases[0][0]
+    unfolded = np.hstack(
+        [np.nan_to_num(block).reshape(12, -1) / norm for block, norm in zip(arrays, blocks.norms)]
+    )
+    least_lost = np.sum(np.linalg.svd(unfolded, compute_uv=False)[3:] ** 2)
+    assert 1e-6 < np.sum((unfolded - basis @ (basis.T @ unfolded)) ** 2) / least_lost - 1 < 1e-3
+    assert np.linalg.norm(basis[3]) > 0.95
 
 
 def test_a_cached_function_follows_a_change_in_another_file(tmp_path, monkeypatch):
