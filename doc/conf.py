@@ -1,6 +1,7 @@
 """Sphinx's settings. The manual builds offline."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -36,27 +37,31 @@ html_theme_options = {"header_links_before_dropdown": 4}
 html_context = {"default_mode": "light"}
 
 
-def _tutorials_to_run() -> str:
-    numbers = "1-6"
-    for number, fetch in ("7", mct.datasets.fetch_oddball), ("8", mct.datasets.fetch_eegmat):
+def _scripts_to_run() -> str:
+    """Match every script but those that fetch a public study of which there is no copy."""
+    skipped = []
+    for fetch in mct.datasets.fetch_oddball, mct.datasets.fetch_eegmat:
         try:
             fetch(download=False)
-            numbers += number
         except FileNotFoundError as error:
-            print(f"Not running tutorial {number}: {error}")
-    return rf"[/\\]0[{numbers}]_"
+            scripts = Path("../tutorials").glob("*.py")
+            names = sorted(path.name for path in scripts if fetch.__name__ in path.read_text("utf-8"))
+            print(f"Not running {', '.join(names)}: {error}")
+            skipped += names
+    return "".join(rf"(?<!{re.escape(name)})" for name in skipped) + "$"
 
 
 os.environ["TQDM_DISABLE"] = "1"
 sphinx_gallery_conf = {
-    "examples_dirs": "../tutorials",
-    "gallery_dirs": "auto_tutorials",
-    "filename_pattern": _tutorials_to_run(),
+    "examples_dirs": ["../tutorials", "../recipes"],
+    "gallery_dirs": ["auto_tutorials", "auto_recipes"],
+    "filename_pattern": _scripts_to_run(),
     "within_subsection_order": "FileNameSortKey",
     "remove_config_comments": True,
     "download_all_examples": False,
     "write_computation_times": False,
     "ignore_repr_types": r"matplotlib\.",
+    "thumbnail_size": (480, 336),
     "image_srcset": ["2x"],
 }
 
