@@ -1,5 +1,6 @@
 from . import datasets
 from .analysis.report import make_report
+from .analysis.steps import analyze
 from .decomposition.coupling import Coupling
 from .decomposition.metrics import factor_match_score, fit_score, performance_index, psnr
 from .model.estimator import CoupledNCPD, read_model
@@ -26,6 +27,7 @@ __all__ = [
     "CoupledNCPD",
     "Coupling",
     "GroupTensors",
+    "analyze",
     "anova_weights",
     "assess_stability",
     "cluster_components",

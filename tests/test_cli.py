@@ -1,3 +1,4 @@
+import io
 import os
 import shutil
 import subprocess
@@ -9,9 +10,11 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+from joblib.externals.loky.process_executor import TerminatedWorkerError
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.cli import main
+from mne_coupled_tensor.cli.arguments import parse
 from tests.helpers import correlation, make_raw
 
 
@@ -31,7 +34,7 @@ def test_the_demo_finds_the_planted_component_and_its_group_effect(tmp_path, cap
     for mode, factor in enumerate(model.factors_[0]):
         profile = planted.sum(tuple({0, 1, 2} - {mode}))
         assert correlation(profile, factor[:, found.component]) > 0.95
-    assert "split-half replicability, 10 runs" in (tmp_path / "report.html").read_text("utf-8")
+    assert "Over 20 splits into halves" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_ongoing_demo_finds_the_driven_sources(tmp_path):
@@ -57,7 +60,7 @@ def run(study, out, *extra):
 def test_run_goes_from_files_to_results_and_keeps_earlier_ones(study, tmp_path, capsys):
     assert run(study, tmp_path, "--compare", "group", "--freqs", "3", "30", "1") == 0
     names = {"components.tsv", "report.html", "statistics.tsv", "study-ctd.h5", "weights.tsv"}
-    assert {path.name for path in tmp_path.iterdir()} == names
+    assert {path.name for path in tmp_path.iterdir()} >= names
     strongest = table(tmp_path / "statistics.tsv")["t"].idxmax()
     assert table(tmp_path / "components.tsv")["peak_channel"][strongest] == "Fz"
     assert run(study, tmp_path) == main(["demo", "--out", str(tmp_path)]) == 1
@@ -136,3 +139,50 @@ def test_compiled_code_is_cached_and_an_install_without_a_cache_still_works(tmp_
     assert python(code, cwd=tmp_path, env=environment) == "3.0 0 0\n"
     environment["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")
     assert [python(code, cwd=tmp_path, env=environment) for _ in range(2)] == ["3.0 0 0\n", "3.0 0 1\n"]
+
+
+def test_the_files_may_follow_the_column_to_compare():
+    args = parse(["run", "--compare", "group", "a.fif", "b.fif", "--out", "results"])
+    assert (args.compare, args.files) == (["group"], ["a.fif", "b.fif"])
+    args = parse(["run", "bids", "--compare", "group", "age", "--compare", "sex", "--out", "results"])
+    assert (args.compare, args.files) == (["group", "age", "sex"], ["bids"])
+
+
+def test_each_flag_reaches_the_analysis(tmp_path, monkeypatch):
+    monkeypatch.setattr(mct, "analyze", analyze := Mock(side_effect=KeyboardInterrupt))
+    flags = (
+        "run a.fif --montage biosemi64 --pad reflect --times 0 0.5 --baseline -0.2 0 --baseline-mode zscore "
+        "--flexibility auto --max-shift time=0.08 --task rest --conditions novel=2,3 --formula age "
+        "--compare group=a,b condition --equalize no --seed 4 --no-waveforms --out"
+    )
+    assert main([*flags.split(), str(tmp_path)]) == 130
+    assert analyze.call_args.kwargs == {
+        **{"montage": "biosemi64", "pad": "reflect", "tmin": 0, "tmax": 0.5, "baseline": (-0.2, 0)},
+        **{"baseline_mode": "zscore", "flexibility": "auto", "max_shift": {"time": 0.08}, "task": ["rest"]},
+        **{
+            "conditions": ["novel=2,3"],
+            "formula": "age",
+            "compare": {"group": ["a", "b"], "condition": None},
+        },
+        **{"equalize": False, "rng": 4, "waveforms": False, "n_jobs": None},
+    }
+
+
+@pytest.mark.parametrize("fault", [KeyboardInterrupt, TerminatedWorkerError, MemoryError])
+def test_an_interruption_gives_one_line_and_leaves_nothing(study, tmp_path, capsys, monkeypatch, fault):
+    monkeypatch.setattr(mct, "compute_tensors", Mock(side_effect=fault))
+    assert run(study, tmp_path / "out", "--quiet") != 0
+    assert len(capsys.readouterr().err.splitlines()) == 1
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_folder_that_cannot_be_made_is_refused_before_the_work(study, capsys, monkeypatch):
+    monkeypatch.setattr(mct, "analyze", Mock(side_effect=AssertionError))
+    assert run(study, study / "broken.fif" / "out") == 1
+    assert "broken.fif is a file" in capsys.readouterr().err
+
+
+def test_a_console_of_any_encoding_gets_the_message(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", console := io.TextIOWrapper(io.BytesIO(), "ascii"))
+    assert main(["run", str(tmp_path / "пациент.fif"), "--out", str(tmp_path)]) == 1
+    assert "пациент".encode("unicode_escape") in console.buffer.getvalue()

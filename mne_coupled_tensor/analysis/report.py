@@ -1,10 +1,10 @@
-"""A study's results as a page."""
+"""A study's results as a page: findings, caveats, methods, and then the evidence."""
 
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict
-from html import escape
 from importlib.metadata import version
+from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -14,36 +14,54 @@ import pandas as pd
 
 from .. import __version__
 from ..model.estimator import CoupledNCPD, fitted_of
-from ..model.fitted import Fitted
 from ..selection.order import OrderSelection
 from ..selection.stability import Stability
 from ..stats.clusters import Clusters
-from ..utils.checks import listing
-from ..utils.html import facts_table
+from ..stats.effect.result import Effect
+from ..tensors.group import GroupTensors
+from ..tensors.labels import COUNTS
+from .caveats import caveats_of
+from .evidence import Evidence, by_question
+from .findings import findings_of
+from .methods import methods_of, references_in
+from .page import Page, bullets, definitions, folded, paragraph, table, terms, text
+from .wording import ALPHA, number
+
+TITLE = "Coupled tensor decomposition"
 
 _LIBRARIES = "mne", "numpy", "scipy", "numba", "statsmodels", "scikit-learn"
-_MOST_ROWS = 20
+_MOST_ROWS, _MOST_LEVELS, _MOST_DRAWN = 20, 8, 12
+_DOTS = "Point at a dot to see which subject it is."
 
 
 def make_report(
     model: CoupledNCPD,
     *,
     statistics: pd.DataFrame | Mapping[str, pd.DataFrame] | None = None,
+    effects: Effect | Sequence[Effect] | None = None,
+    tensors: GroupTensors | None = None,
     stability: Stability | None = None,
     clusters: Clusters | None = None,
     order: OrderSelection | None = None,
     by: Any = "auto",
-    title: str = "Coupled tensor decomposition",
+    title: str = TITLE,
     report: mne.Report | None = None,
 ) -> mne.Report:
-    """Gather a model and what was found in it into an MNE report.
+    """Gather a model and what was found with it into an MNE report.
+
+    It opens with the findings in sentences, the caveats and a methods paragraph. The evidence follows.
 
     Parameters
     ----------
     model : CoupledNCPD
         The fitted model.
     statistics : pandas.DataFrame | dict | None
-        A table from `compare_weights`, `fit_weights` or `correlate_stimulus`, or several by their titles.
+        A table from `compare_weights`, `anova_weights`, `fit_weights`, `contrast_weights` or
+        `correlate_stimulus`, or several by their titles.
+    effects : Effect | list of Effect | None
+        From `find_effect`. Those of one comparison in several measures are corrected over them.
+    tensors : GroupTensors | None
+        What the model was fitted to, to show the data beside it.
     stability : Stability | None
         From `assess_stability`.
     clusters : Clusters | None
@@ -62,93 +80,226 @@ def make_report(
     mne.Report
         Write it with its ``save`` method.
     """
-    fitted = fitted_of(model)
-    tables = {"Statistics": statistics} if isinstance(statistics, pd.DataFrame) else dict(statistics or {})
+    fitted_of(model)
+    if isinstance(statistics, pd.DataFrame):
+        statistics = {
+            statistics.attrs.get("by") or statistics.attrs.get("formula") or "Statistics": statistics
+        }
+    evidence = Evidence(
+        model=model,
+        tensors=tensors,
+        statistics={str(name): own for name, own in (statistics or {}).items()},
+        effects=by_question([effects] if isinstance(effects, Effect) else effects or ()),
+        order=order,
+        stability=stability,
+        clusters=clusters,
+    )
+    return render(evidence, title, by=by, report=report).report
+
+
+def render(
+    evidence: Evidence,
+    title: str,
+    *,
+    by: Any = "auto",
+    report: mne.Report | None = None,
+    figures: Path | None = None,
+) -> Page:
+    """Write the sections, and the figures as PDFs too if they get a folder."""
     with mne.use_log_level("error"), plt.ioff():
-        page = _Page(
-            mne.Report(title=escape(title)) if report is None else report, None if report is None else title
-        )
-        page.html("Study", facts_table(fitted.labels.describe()) + _table(_subjects(fitted), "Blocks"))
-        if caveats := fitted.labels.all_caveats:
-            page.html("Caveats", f"<ul>{''.join(f'<li>{escape(caveat)}</li>' for caveat in caveats)}</ul>")
-        if order is not None:
-            page.figure(
-                "Number of components", order.plot(show=False), f"Recommended: {order.best}.", order.table
+        page = Page(title, report, figures)
+        _add_summary(page, evidence)
+        for name in dict.fromkeys([*evidence.effects, *evidence.statistics]):
+            page.add(
+                f"Evidence: {name}", *_overall(page, evidence, name), *_by_component(page, evidence, name)
             )
-        outliers = fitted.block_table().query("outlier")["name"]
-        caption = f"Fit {model.fit_:.3f}. Blocks that fit unusually badly: {listing(outliers, 50) or 'none'}."
-        page.figure(
-            "Fit", model.plot_fit(show=False), caption + " The fit did not converge." * (not model.converged_)
-        )
-        comparisons = {name: table for name, table in tables.items() if "contrast" in table}
-        if fitted.common:
-            first = next(iter(comparisons.values()), None) if len(comparisons) == 1 else None
-            figures = np.atleast_1d(model.plot_components(by=by, test=first, show=False))
-            for number, figure in enumerate(figures, 1):
-                name = "Components" if len(figures) == 1 else f"Components, part {number}"
-                page.figure(name, figure, table=model.summary() if number == len(figures) else None)
-        for name, table in tables.items():
-            if name in comparisons and len(comparisons) > 1:
-                page.figure(name, model.plot_weights(table.index, test=table, show=False), table=table)
-            else:
-                page.html(name, _findings(table))
-        if stability is not None:
-            page.figure("Stability", stability.plot(show=False), repr(stability).strip("<>"), stability.table)
-        if clusters is not None:
-            page.figure("Clusters", clusters.plot(show=False), table=clusters.table)
-            page.figure("Dendrogram", clusters.plot_dendrogram(show=False))
-        page.html("Parameters", facts_table(_parameters(model, fitted)))
-        versions = {"mne-coupled-tensor": __version__, "Python": platform.python_version()}
-        page.html("Versions", facts_table(versions | {name: version(name) for name in _LIBRARIES}))
-    return page.report
+        if evidence.clusters is not None:
+            page.add("Clusters", *_clusters(page, evidence.clusters))
+        if fitted_of(evidence.model).common:
+            page.add("Components", *_components(page, evidence, by))
+        page.add("Data and fit", *_fit(page, evidence, by))
+        if evidence.order is not None:
+            page.add("Number of components", *_order(page, evidence.order))
+        if evidence.stability is not None:
+            page.add("Stability", *_stability(page, evidence.stability))
+        page.add("Study", *_study(evidence))
+        page.add("Parameters", *_parameters(evidence))
+    return page
 
 
-class _Page:
-    """Adds to a report. MNE takes titles and captions as HTML, so they are escaped here."""
-
-    def __init__(self, report: mne.Report, section: str | None) -> None:
-        self.report = report
-        self.options = {"section": section and escape(section), "tags": ("coupled-tensor",)}
-
-    def html(self, title: str, html: str) -> None:
-        self.report.add_html(html, escape(title), **self.options)
-
-    def figure(self, title: str, figure: Any, caption: str = "", table: pd.DataFrame | None = None) -> None:
-        figure.set_dpi(130)
-        self.report.add_figure(
-            figure, escape(title), caption=escape(caption) or None, image_format="png", **self.options
-        )
-        plt.close(figure)
-        if table is not None:
-            self.html(f"{title}: table", _table(table))
+def _add_summary(page: Page, evidence: Evidence) -> None:
+    findings = [
+        f'<p class="mct-headline">{text(one.headline)}</p>{bullets(one.details)}'
+        for one in findings_of(evidence)
+    ]
+    words = ["overall test", "pattern"] if evidence.effects else []
+    words += ["component", "corrected p"] if evidence.effects or evidence.statistics else ["component"]
+    page.add("Findings", *findings, terms(*words, "Fit"))
+    caveats = caveats_of(evidence)
+    page.add("Caveats", bullets(caveats) if caveats else paragraph("None arose."), terms("block"))
+    methods = methods_of(evidence)
+    note = "Add how the data were recorded and cleaned, which this package does not know."
+    page.add("Methods", paragraph(methods), bullets(references_in(methods)), paragraph(note))
 
 
-def _table(table: pd.DataFrame, folded: str | None = None) -> str:
-    table = table.reset_index(drop=not any(table.index.names))
-    table = table.map(lambda value: listing(value, 20) if isinstance(value, list) else value)
-    style = {"classes": "table table-sm table-striped", "border": 0, "justify": "left"}
-    html = table.to_html(index=False, float_format="{:.3g}".format, na_rep="n/a", **style)
-    html = f'<div class="table-responsive">{html}</div>'
-    return html if folded is None else f"<details><summary>{folded}</summary>{html}</details>"
+def _overall(page: Page, evidence: Evidence, name: str) -> Iterator[str]:
+    if name not in evidence.effects:
+        return
+    yield paragraph("The overall test", "h3") + table(evidence.overall.loc[name])
+    for measure, effect in evidence.effects[name].items():
+        caption = _DOTS
+        if len(evidence.effects[name]) > 1:
+            caption += (
+                " The p-values in the figure are for this measure alone; those in the tables allow for all."
+            )
+        yield paragraph(f"The effect in the {measure}", "h3")
+        yield page.figure(effect.plot(show=False), f"Effect of {name} in the {measure}", caption)
+        yield folded("All patterns", table(evidence._effect_table(name, measure).rename_axis("pattern")))
+    yield terms("pattern")
 
 
-def _findings(table: pd.DataFrame) -> str:
-    if "significant" not in table or len(table) <= _MOST_ROWS:
-        return _table(table)
-    found = table[table["significant"]]
-    return f"<p>{len(found)} of {len(table)} correlations are significant.</p>{_table(found, 'Show them')}"
+def _by_component(page: Page, evidence: Evidence, name: str) -> Iterator[str]:
+    if name not in evidence.statistics:
+        return
+    test = evidence.statistics[name]
+    if "significant" in test and len(test) > _MOST_ROWS:
+        yield folded("The significant correlations", table(test[test["significant"]]))
+        return
+    yield paragraph("Each component of the model", "h3")
+    if "p_corrected" in test and "component" in test.index.names and "measure" in test.attrs:
+        for term, picks in _to_draw(test):
+            figure = evidence.model.plot_weights(picks, test=test, term=term, show=False)
+            yield page.figure(figure, f"Components by {term or name}", _DOTS)
+    # The same in every row, or in the unit of the weights rather than of the figures.
+    hidden = [one for one in test if str(one).startswith(("mean[", "sd[", "n["))]
+    constant = {
+        one: test[one].iloc[0] for one in ("test", "contrast") if one in test and test[one].nunique() == 1
+    }
+    yield definitions({one.capitalize(): value for one, value in constant.items()}, "mct-values")
+    yield table(test.drop(columns=[*hidden, *constant]))
 
 
-def _subjects(fitted: Fitted) -> pd.DataFrame:
-    fits = fitted.block_table()[["fit", "outlier"]]
-    return pd.concat([fitted.labels.metadata.reset_index(drop=True), fits], axis=1).rename_axis("position")
+def _to_draw(test: pd.DataFrame) -> Iterator[tuple[str | None, list[int]]]:
+    """Yield each term that is significant somewhere, or else the last, with its best components."""
+    parts: dict[str | None, pd.DataFrame] = {None: test}
+    if "term" in test.index.names:
+        parts = {term: own for term, own in test.groupby(level="term", sort=False) if term != "Intercept"}
+    found = [term for term, own in parts.items() if (own["p_corrected"] < ALPHA).any()]
+    for term in found or list(parts)[-1:]:
+        ranked = parts[term].sort_values("p").index.unique("component")
+        yield term, sorted(ranked[:_MOST_DRAWN])
 
 
-def _parameters(model: CoupledNCPD, fitted: Fitted) -> dict[str, Any]:
-    made = {name: value for name, value in asdict(fitted.labels.measure).items() if value is not None}
-    params = made | model.get_params()
-    if "n_cycles" in params:
-        params["n_cycles"] = f"{min(params['n_cycles']):.3g} to {max(params['n_cycles']):.3g}"
-    params["init"] = model.init if isinstance(model.init, str) else "given"
-    hidden = "edges", "span", "is_contrast", "is_spectrum", "verbose", "n_jobs"
-    return {name: value for name, value in params.items() if name not in hidden}
+def _clusters(page: Page, clusters: Clusters) -> Iterator[str]:
+    if len(clusters.table):
+        caption = "Each cluster's mean map and spectrum."
+        yield page.figure(clusters.plot(show=False), "Clusters", caption)
+        caption = "The most similar components join first."
+        yield page.figure(clusters.plot_dendrogram(show=False), "Dendrogram", caption)
+    yield table(clusters.table)
+
+
+def _drawn_test(evidence: Evidence) -> pd.DataFrame | None:
+    return next((own for own in evidence.statistics.values() if "by" in own.attrs), None)
+
+
+def _components(page: Page, evidence: Evidence, by: Any) -> Iterator[str]:
+    model, test, stability = evidence.model, _drawn_test(evidence), evidence.stability
+    summary = model.summary().drop(columns=["explained", "shared", "n_blocks"])
+    if stability is not None and stability.resample:
+        summary["above_chance"] = stability.table["above_chance"].to_numpy()
+    if test is not None:
+        summary["p_corrected"] = summary.index.map(test["p_corrected"])
+    caption = f"Where, at which frequencies and when the component is, and its size in each subject. {_DOTS}"
+    figures = {
+        k: page.figure(model.plot_components(k, by=by, test=test, show=False), f"Component {k}", caption)
+        for k in summary.index.unique()
+    }
+    tested = "" if test is None else f" The p-values are those of the comparison by {test.attrs['by']}."
+    yield paragraph(f"Click a heading to sort, and a component's number to open it.{tested}")
+    yield table(summary, opens=[figures[k] for k in summary.index])
+    yield terms("component", "weight")
+    pages = np.atleast_1d(model.plot_components(by=by, test=test, show=False))
+    shown = [page.figure(figure, "All components", _DOTS) for figure in pages]
+    yield folded("All components in one figure", "".join(shown))
+
+
+def _fit(page: Page, evidence: Evidence, by: Any) -> Iterator[str]:
+    model, tests = evidence.model, [own.attrs for own in evidence.statistics.values()]
+    if evidence.tensors is not None and model.info_ is not None:
+        asked = {
+            facts["by"]: facts["levels"] for facts in tests if len(facts.get("levels", ())) in range(2, 5)
+        }
+        query = evidence.parameters.get("query")
+        caption = "The mean data, the model of them, and the residual: what the model leaves out."
+        for column, levels in (asked or {"auto": None}).items():
+            figure = model.plot_data(evidence.tensors, by=column, levels=levels, query=query, show=False)
+            yield page.figure(
+                figure, "Data and model" if levels is None else f"Data and model by {column}", caption
+            )
+    caption = f"The error while fitting, and each block's Fit. The mean is {model.fit_:.3f}. {_DOTS}"
+    yield page.figure(model.plot_fit(by=by, show=False), "Fit", caption)
+    yield terms("Fit", "block")
+    outliers = model.outliers().drop(columns="block").astype({"component": "Int64"})
+    yield paragraph("Outliers", "h3") + (table(outliers) if len(outliers) else paragraph("None."))
+
+
+def _order(page: Page, order: OrderSelection) -> Iterator[str]:
+    caption = (
+        f"More components always fit better, but only some come back in other subjects. {order.best} is "
+        f"recommended: the rule takes the largest number whose weakest component reaches {order.threshold:g}."
+    )
+    yield page.figure(order.plot(show=False), "Number of components", caption)
+    yield table(
+        order.table.drop(columns=["core_consistency", "replicability_sd", "weakest_low", "weakest_high"])
+    )
+    yield terms("core consistency")
+
+
+def _stability(page: Page, stability: Stability) -> Iterator[str]:
+    runs = {
+        None: "The model was fitted again from new starts, and compared with itself",
+        "split-half": "The subjects were split into halves, and the halves' models were compared",
+        "bootstrap": "The subjects were drawn with replacement, and that model was compared with the first",
+    }
+    caption = f"{runs[stability.resample]}, {len(stability.similarities)} times."
+    yield page.figure(stability.plot(show=False), "Stability", caption)
+    yield table(stability.table[["above_chance", "similarity", "recurs"]])
+
+
+def _study(evidence: Evidence) -> Iterator[str]:
+    labels = evidence._labels
+    yield definitions(labels.describe(), "mct-values")
+    ours = {"subject", "condition", "nave", *map(labels.name_of_counts, COUNTS)}
+    blocks = labels.metadata.reset_index(drop=True)
+    name = "fit" if "fit" not in blocks else "Fit of the model"
+    blocks = pd.concat([blocks, pd.Series(evidence.model.block_fit_, name=name)], axis=1)
+    yield folded("All blocks", table(blocks, own=set(labels.metadata) - ours))
+    yield terms("block")
+
+
+def _parameters(evidence: Evidence) -> Iterator[str]:
+    model, measure = evidence.model, asdict(evidence._labels.measure)
+    hidden = "edges", "span", "is_contrast", "is_spectrum", "has_hidden_bias"
+    versions = {"mne-coupled-tensor": __version__, "Python": platform.python_version()}
+    groups = {
+        "The call": evidence.parameters,
+        "The tensors": {name: value for name, value in measure.items() if name not in hidden},
+        "The model": model.get_params() | {"init": model.init if isinstance(model.init, str) else "given"},
+        "Versions": versions | {name: version(name) for name in _LIBRARIES},
+    }
+    yield paragraph("The names are those of the options of analyze, compute_tensors and CoupledNCPD.")
+    for heading, values in groups.items():
+        if values:
+            yield paragraph(heading, "h3")
+            yield definitions({name: _value(value) for name, value in values.items()}, "mct-values")
+
+
+def _value(value: object) -> str:
+    if isinstance(value, pd.DataFrame):
+        return f"a table of {len(value)} rows"
+    if isinstance(value, list | range | np.ndarray) and len(value) > _MOST_LEVELS:
+        values = np.asarray(value, object)
+        if values.ndim == 1 and all(isinstance(one, int | float | np.number) for one in values):
+            return f"{len(values)} values from {number(values[0])} to {number(values[-1])}"
+    return str(value.tolist() if isinstance(value, np.ndarray) else value)

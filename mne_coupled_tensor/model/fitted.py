@@ -299,12 +299,6 @@ class Fitted:
         total = parts.sum() if among is None else parts[list(among)].sum()
         return float(parts[list(family.blocks), family.component].sum() / (total or 1))
 
-    def block_table(self) -> pd.DataFrame:
-        """Return each block's Fit. An outlier is more than three robust deviations below the median."""
-        below = np.median(self.block_fit) - self.block_fit
-        limit = max(3 * 1.4826 * np.median(np.abs(below)), 0.01)
-        return pd.DataFrame({"name": self.labels.names, "fit": self.block_fit, "outlier": below > limit})
-
 
 def root_mean_squares(columns: Array) -> Array:
     """Return the size of each (component, row) column, over the rows that are not NaN."""

@@ -16,18 +16,25 @@ from ..utils.types import Array
 from .inputs import Study, as_mode
 
 
-def as_variation(params: Mapping[str, Any], study: Study, ties: Ties) -> Variation | None:
-    """Check the options, and return None if they leave the model as it is."""
+def check_variation(params: Mapping[str, Any], order: int) -> None:
+    """Check the options as far as can be done without the blocks."""
     check_option("vary", params["vary"], ("subject", "block"))
-    lengths = np.max([block.shape for block in study.blocks], 0)
-    modes = [mode for mode, length in enumerate(lengths) if length > 1]
-    common = [mode for mode in modes if (ties.leaders[mode] != np.arange(len(study.blocks))).any()]
-    ordered = [mode for mode in modes if mode or study.labels.info is None]
     if not isinstance(params["max_shift"], Mapping | None):
         raise ValueError(
             f"max_shift is {params['max_shift']!r}, but needs a mode. Pass seconds and hertz, as in "
             "{'time': 0.08, 'frequency': 2}."
         )
+    for name in "flexibility", "max_shift", "sparsity", "smoothness":
+        _by_mode(name, params[name], order, list(range(order)), "")
+
+
+def as_variation(params: Mapping[str, Any], study: Study, ties: Ties) -> Variation | None:
+    """Check the options, and return None if they leave the model as it is."""
+    lengths = np.max([block.shape for block in study.blocks], 0)
+    check_variation(params, len(lengths))
+    modes = [mode for mode, length in enumerate(lengths) if length > 1]
+    common = [mode for mode in modes if (ties.leaders[mode] != np.arange(len(study.blocks))).any()]
+    ordered = [mode for mode in modes if mode or study.labels.info is None]
     usable = {
         "flexibility": (common, "a common column with several rows"),
         "max_shift": ([mode for mode in common if mode in ordered], "common columns along frequency or time"),

@@ -18,6 +18,7 @@ from .kinds import Content, Recording, blaming
 from .request import Request
 from .sources import Source
 
+_MOST_CONDITIONS = 4  # A file with no more averages may be one subject's.
 _REMEDY = "Say what each file is, with {condition: file} or {group: {condition: file}}."
 
 
@@ -53,6 +54,17 @@ def cohort_sources(recordings: object) -> list[Source]:
         raise ValueError(f"Several averages seem to be those of {listing(doubles, 3)}. {_REMEDY}")
     order = {subject: n for n, subject in enumerate(dict.fromkeys(source.subject for source in sources))}
     return sorted(sources, key=lambda source: order[source.subject])
+
+
+def holds_subjects(path: Path) -> bool:
+    """Tell whether an EEGLAB file says that each of its epochs is the average of another numbered dataset."""
+    with blaming(path.name):
+        (content,) = Source("", None, [path]).load(Request())
+    trials = trials_of(content) if isinstance(content, mne.BaseEpochs) else None
+    if not trials or not all(trial.dataset and trial.nave for trial in trials):
+        return False
+    ids = {one for one, _ in _split_names([str(trial.dataset) for trial in trials], drop_common=True)}
+    return len(ids) == len(trials) > _MOST_CONDITIONS and all(re.search(r"\d", one) for one in ids)
 
 
 def _flattened(item: object, keys: list[str]) -> Iterator[tuple[str | None, str | None, object]]:

@@ -4,24 +4,35 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from os import PathLike
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import mne
 import numpy as np
 
 from ..recordings.channels import KINDS, Picks, bare_info, channel_keys, is_placed, keys_of, pick
+from ..recordings.kinds import blaming
 from ..utils.checks import listing
 from ..utils.log import logger, warn
+from ..utils.types import FilePath
 
-Montage: TypeAlias = mne.channels.DigMontage | str | None
+Montage: TypeAlias = mne.channels.DigMontage | FilePath | None
 
 BAD_CHANNEL_RULES = "interpolate", "drop", "mask"
 INTERPOLATED_TOGETHER = ("eeg",), ("mag", "grad")
 
 
 def as_montage(montage: Montage) -> mne.channels.DigMontage | None:
-    """Look up a montage that is given by name."""
-    return mne.channels.make_standard_montage(montage) if isinstance(montage, str) else montage
+    """Look up a montage that is given by name, or read it from a file."""
+    if not isinstance(montage, str | PathLike):
+        return montage
+    path = Path(montage).expanduser()
+    if isinstance(montage, str) and not path.suffix[1:].isalpha():
+        return mne.channels.make_standard_montage(montage)
+    with blaming(f"The montage {path}"):
+        read = mne.channels.read_dig_fif if path.suffix == ".fif" else mne.channels.read_custom_montage
+        return read(path)
 
 
 @cache

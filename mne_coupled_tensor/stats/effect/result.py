@@ -102,21 +102,23 @@ class Effect:
     def _meaning(self) -> str:
         if self.p >= ALPHA:
             return (
-                "The overall test finds no effect, which does not show that there is none. The components "
+                "The overall test finds no effect, which does not show that there is none. The patterns "
                 "may describe noise."
             )
         overall = "The overall p says that there is an effect somewhere, not where or when."
         found = self.table.index[self.table["p_corrected"] < ALPHA].tolist()
         if not found:
-            return f"{overall} No component is significant by itself, so they only describe it."
-        which = f"component {found[0]}" if len(found) == 1 else f"components {', '.join(map(str, found))}"
+            return f"{overall} No pattern is significant by itself, so they only describe it."
+        which = f"pattern {found[0]}" if len(found) == 1 else f"patterns {', '.join(map(str, found))}"
         return (
-            f"{overall} The corrected p adds that it shows in {which}: in the pattern as a whole, not at any "
+            f"{overall} The corrected p adds that it shows in {which}: in a pattern as a whole, not at any "
             "one channel or time."
         )
 
     def plot(self, picks: Any = None, *, show: bool = True) -> Any:
         """Plot the observed effect beside the modelled one, then each component that carries it.
+
+        The figure calls them patterns, since they are not the components of a model of the blocks.
 
         Parameters
         ----------
@@ -141,7 +143,7 @@ class Effect:
         components = []
         for family in fitted.pick(picks):
             row = table.loc[family.component]
-            title = f"Component {family.component}\n{row['share']:.0%} of the effect"
+            title = f"Pattern {family.component}\n{row['share']:.0%} of the effect"
             columns = [fitted.columns(family, mode) for mode in range(fitted.order)]
             components.append(Component(title, columns, [], self._dots(family.component)))
         caption = Caption(self._headline("\n"), f"{self._meaning()} {self._explanation()}")
@@ -150,9 +152,9 @@ class Effect:
     def _explanation(self) -> str:
         own = "own difference" if self._design.within else "deviation from the mean of all"
         return (
-            "Above: the effect in the data, and what the components reproduce of it, at the largest "
-            "component's peak. Below: each component is one pattern, the product of its map and curves. A "
-            f"score says how much of that pattern is in a subject's {own}."
+            "Above: the effect in the data, and what the patterns reproduce of it, at the largest "
+            "pattern's peak. Below: each pattern is a component of the effect, the product of its map and "
+            f"curves. A score says how much of it is in a subject's {own}."
         )
 
     def _dots(self, component: int) -> Dots:

@@ -1,0 +1,76 @@
+"""What a reader must know before trusting the findings."""
+
+from collections.abc import Iterator
+
+from ..model.estimator import fitted_of
+from ..utils.checks import listing
+from .evidence import Evidence
+from .findings import REPLICATED, confounds
+from .wording import capital, components, counted
+
+_FLAGS = {
+    "edge": "peaks where the ends of the epoch distort the transform",
+    "flat": "hardly changes over time, so it is background rather than a response",
+    "one channel": "lies almost wholly in one channel",
+    "one subject": "comes mostly from one subject",
+}
+_FEW_SUBJECTS = 8
+
+
+def caveats_of(evidence: Evidence) -> list[str]:
+    """List the tests' caveats, then the recordings', the choices that were made, and the model's."""
+    of_recordings = [*evidence.model.caveats_, *(evidence.waveforms.caveats if evidence.waveforms else ())]
+    of_tests: dict[str, list[str]] = {}
+    for name, table in evidence.statistics.items():
+        for message in table.attrs.get("caveats", ()):
+            of_tests.setdefault(message, []).append(f"each component by {name}")
+    for name, effects in evidence.effects.items():
+        for measure, effect in effects.items():
+            for message in (message for message in effect.caveats if message not in of_recordings):
+                of_tests.setdefault(message, []).append(f"the {measure} by {name}")
+    tests = [f"In testing {' and '.join(names)}: {message}" for message, names in of_tests.items()]
+    general = *of_recordings, *evidence.warnings, *evidence.choices, *_of_model(evidence)
+    return list(dict.fromkeys([*tests, *general]))
+
+
+def _of_model(evidence: Evidence) -> Iterator[str]:
+    model, stability = evidence.model, evidence.stability
+    questions = {name.partition(": ")[0] for name in (*evidence.statistics, *evidence.effects)}
+    if len(questions) > 1 or any(
+        len(table.index.unique(-1)) > 1 and table.index.nlevels > 1 for table in evidence.statistics.values()
+    ):
+        yield "Each comparison, and each term of a formula, is corrected on its own, not for the others."
+    tests = [message for table in evidence.statistics.values() for message in table.attrs.get("caveats", ())]
+    if evidence.waveforms is not None and any("(nave)" in one for one in confounds(tests)):
+        yield (
+            "The number of trials does not bias a waveform. For components that are free of that doubt, run "
+            "again with the option output set to waveform."
+        )
+    if shrinkage := fitted_of(model).constraints.shrinkage:
+        yield (
+            f"The shrinkage of {shrinkage:g}, which keeps components from cancelling one another, lowers "
+            "their amplitudes a little. They are parts of the signal, and need not equal a peak read from "
+            "the data."
+        )
+    if not model.converged_ and not any("did not converge" in message for message in evidence.warnings):
+        yield "The fit did not converge. Raise max_iter, or lower n_components."
+    for component, flags in model.summary()["flags"].items():
+        if flags:
+            yield (
+                f"Component {component} "
+                f"{', and '.join(_FLAGS.get(flag, flag) for flag in flags.split(', '))}."
+            )
+    if stability is None or stability.resample is None:
+        yield "Whether the components replicate in other subjects was not checked."
+    elif len(weak := stability.table.index[stability.table["above_chance"] < REPLICATED]):
+        yield (
+            f"{capital(components(weak))} came back with a mean similarity under {REPLICATED} when the "
+            "subjects were resampled. Another study may split that activity differently."
+        )
+    if (count := model.metadata_["subject"].nunique()) < _FEW_SUBJECTS and stability is not None:
+        yield f"With {counted(count, 'subject')}, resampling says little about which components replicate."
+    if len(outliers := model.outliers()):
+        yield (
+            f"Outliers, which stay in all tests: {listing(outliers['name'].unique(), 15)}. The section on "
+            "the fit gives the reasons."
+        )

@@ -1,0 +1,80 @@
+"""Everything that a report is made from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from ..model.estimator import CoupledNCPD, fitted_of
+from ..selection.order import OrderSelection
+from ..selection.stability import Stability
+from ..stats.clusters import Clusters
+from ..stats.effect.result import Effect
+from ..stats.weights import corrected
+from ..tensors.group import GroupTensors
+from ..tensors.labels import Labels
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class Evidence:
+    """A model, and what was found with it. Only the model is sure to be there."""
+
+    model: CoupledNCPD
+    tensors: GroupTensors | None = None
+    waveforms: GroupTensors | None = None
+    statistics: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    effects: Mapping[str, Mapping[str, Effect]] = field(default_factory=dict)  # By question and measure.
+    order: OrderSelection | None = None
+    stability: Stability | None = None
+    clusters: Clusters | None = None
+    choices: Sequence[str] = ()  # What was decided for the user.
+    warnings: Sequence[str] = ()  # Those that no other field keeps.
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # Besides the measure's and the model's.
+
+    @property
+    def _labels(self) -> Labels:
+        return fitted_of(self.model).labels
+
+    @property
+    def overall(self) -> pd.DataFrame:
+        """The overall tests by comparison and measure: ``p``, and ``p_corrected`` over the measures."""
+        rows = []
+        for name, effects in self.effects.items():
+            p = pd.Series([effect.p for effect in effects.values()])
+            for (measure, effect), own in zip(effects.items(), corrected(p.to_numpy(), "holm")):
+                rows.append((name, measure, effect.p, own, effect.n_subjects, effect.n_permutations))
+        columns = ["comparison", "measure", "p", "p_corrected", "n_subjects", "n_permutations"]
+        return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
+
+    def _effect_table(self, name: str, measure: str) -> pd.DataFrame:
+        """Return an effect's components, corrected over the measures too."""
+        table = self.effects[name][measure].table
+        return table.assign(p_corrected=(table["p_corrected"] * len(self.effects[name])).clip(upper=1))
+
+
+def _measure_name(effect: Effect) -> str:
+    """Name what an effect was looked for in."""
+    measure = fitted_of(effect.model).labels.measure
+    if measure.is_spectrum:
+        return "spectrum"
+    return {"itc": "ITC", None: "values"}.get(measure.output) or str(measure.output)
+
+
+def by_question(effects: Sequence[Effect]) -> dict[str, dict[str, Effect]]:
+    """Gather the effects that ask the same of the same subjects, by their columns and then their measures."""
+    questions: dict[tuple[str, ...], list[Effect]] = {}
+    for effect in effects:
+        questions.setdefault((str(effect._design), *effect._design.subjects), []).append(effect)
+    gathered: dict[str, dict[str, Effect]] = {}
+    for own in questions.values():
+        design, measures = own[0]._design, dict[str, Effect]()
+        for effect in own:
+            measures[_unused(_measure_name(effect), measures)] = effect
+        terms = [*([] if design.between is None else [design.between]), *design.within]
+        gathered[_unused(" × ".join(str(term.name) for term in terms), gathered)] = measures
+    return gathered
+
+
+def _unused(name: str, taken: Mapping[str, object]) -> str:
+    return f"{name} ({len(taken) + 1})" if name in taken else name

@@ -1,0 +1,164 @@
+"""A first look at a study's recordings, which settles what the user left open."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..recordings.breaks import is_break
+from ..recordings.channels import is_placed
+from ..recordings.cohorts import holds_subjects
+from ..recordings.files import expand
+from ..recordings.metadata import describe_blocks
+from ..recordings.request import Request, as_conditions, as_entities
+from ..recordings.shelf import Shelf
+from ..recordings.study import Recordings, find_study
+from ..tensors.channels import as_montage
+from ..tensors.header import Header
+from ..tensors.labels import COUNTS, Labels
+from ..tensors.measure import Measure
+from ..tensors.survey import check_selection, survey
+from ..utils.checks import listing
+from ..utils.log import keeping_caveats
+from ..utils.parallel import map_jobs
+
+Options = dict[str, Any]  # Keyword arguments of compute_tensors.
+
+_NAMING = re.compile(r"([^=<>!]+)=([^=]+)")
+_NOT_EEG = re.compile(r"(?i).*(ECG|EKG|EOG|EMG).*|(EEG )?(IO|LO|SO)[12Z]")
+_MOST_CONDITIONS = 8
+_MOSTLY_PLACED = 0.75
+
+
+@dataclass(frozen=True)
+class Preview:
+    """The blocks that a study will have, known from the recordings' headers."""
+
+    labels: Labels
+    headers: list[Header]
+    events: list[str]  # Those that most recordings offer.
+    offered: set[str]  # All that a condition could name.
+
+    @classmethod
+    def of(cls, recordings: Recordings, options: Options, n_jobs: int | None) -> "Preview":
+        """Open each recording. Its warnings are left for `compute_tensors` to give."""
+        given = {field.name: options[field.name] for field in fields(Request) if field.name in options}
+        given["conditions"] = as_conditions(options.get("conditions"))
+        given["entities"] = as_entities(options.get("entities"), options.get("task"))
+        given["exclude"] = np.ravel(options.get("exclude", ())).tolist()
+        request = Request(**given)
+        with keeping_caveats(quietly=True):
+            study = find_study(recordings, options.get("metadata"), request)
+            look = partial(survey, Shelf(request), as_montage(options.get("montage")), _nothing)
+            surveys = list(map_jobs(look, study.sources, n_jobs, "Looking"))
+            check_selection(surveys, request, study.labels)
+            rows = [(source, header) for source, one in zip(study.sources, surveys) for header in one.headers]
+            table = describe_blocks([(s, h.condition, h.nave) for s, h in rows], study.participants)
+        headers = [header for _, header in rows]
+        labels = Labels(table, [[] for _ in rows], measure=Measure(headers[0].kind.startswith("Raw")))
+        for name in COUNTS:
+            labels.set_counts(name, [0] * len(rows))
+        names = list(dict.fromkeys(name for one in surveys for name in one.events))
+        usual = [name for name in names if 2 * sum(name in one.events for one in surveys) > len(surveys)]
+        return cls(labels, headers, [name for name in usual if not is_break(name)], {*names, *study.labels})
+
+    @property
+    def is_time_locked(self) -> bool:
+        """Whether the recordings are signals that can be averaged into waveforms."""
+        return all(header.kind in ("Epochs", "Evoked") for header in self.headers)
+
+    @property
+    def has_trials(self) -> bool:
+        """Whether there are single trials to choose among."""
+        return all(header.has_trials for header in self.headers)
+
+
+def _nothing(recording: object) -> None:
+    return None
+
+
+def settle_reading(
+    recordings: Recordings, options: Options, conditions: Sequence[Any] | None, n_jobs: int | None
+) -> tuple[Options, Preview, list[str]]:
+    """Return the completed options, the study that they give, and a sentence for each choice.
+
+    ``conditions`` are the levels of "condition" that are compared: none if it is not, and empty for all.
+    """
+    options, choices = {"output": "amplitude"} | options, []
+    if "epochs_are" not in options and _are_files_of_subjects(recordings):
+        options["epochs_are"] = "subjects"
+        choices.append("Each epoch of the files is one subject's average, so each was taken as a subject.")
+    look = partial(Preview.of, recordings, n_jobs=n_jobs)
+    if _may_name_conditions(options.get("conditions")):
+        offered = look(options | {"conditions": None}).offered
+        options["conditions"] = dict(_named(term, offered) for term in options["conditions"])
+    preview = look(options)
+
+    is_pooled = options.get("conditions") is None and preview.labels.column("condition").nunique() == 1
+    if conditions is not None and is_pooled and not preview.labels.continuous:
+        options["conditions"] = list(conditions) or _events_as_conditions(preview)
+        choices.append(f"The conditions were taken to be the events {listing(options['conditions'])}.")
+        preview = look(options)
+    if options.get("picks") is None and "exclude" not in options and (others := _not_scalp(preview.headers)):
+        options["exclude"] = others
+        choices.append(
+            f"Left out {listing(others)}, whose name or lack of a position suggests no EEG from the scalp. "
+            "To decide yourself, pass the option picks or the option exclude."
+        )
+    if preview.headers[0].kind == "Raw" and options["output"] != "waveform":
+        options.setdefault("method", "stft")
+    return options, preview, choices
+
+
+def _are_files_of_subjects(recordings: Recordings) -> bool:
+    first = recordings[0] if isinstance(recordings, Sequence) and recordings else None
+    first = recordings if isinstance(recordings, str | PathLike) else first
+    if not isinstance(first, str | PathLike) or not str(first).lower().endswith((".set", "*")):
+        return False
+    paths = [path for path in expand(first) if path.suffix.lower() == ".set" and path.is_file()]
+    with keeping_caveats(quietly=True), mne.use_log_level("error"):
+        return bool(paths) and holds_subjects(paths[0])
+
+
+def _may_name_conditions(conditions: object) -> bool:
+    is_list = isinstance(conditions, Sequence) and not isinstance(conditions, str | Mapping)
+    return is_list and any(_NAMING.fullmatch(str(term)) for term in np.array(conditions, object))
+
+
+def _named(term: object, offered: set[str]) -> tuple[str, list[str]]:
+    """Read ``novel=2,3``, unless an event has just that name."""
+    found = _NAMING.fullmatch(str(term))
+    if found is None or term in offered:
+        return str(term), [str(term)]
+    return found[1].strip(), [found[2]] if found[2] in offered else found[2].split(",")
+
+
+def _events_as_conditions(preview: Preview) -> list[str]:
+    if not 2 <= len(preview.events) <= _MOST_CONDITIONS:
+        raise ValueError(
+            "To compare conditions, name them with the option conditions. The recordings offer: "
+            f"{listing(map(repr, sorted(preview.offered)), 30) or 'no events'}."
+        )
+    return preview.events
+
+
+def _not_scalp(headers: Sequence[Header]) -> list[str]:
+    """List the channels that are typed as EEG, but are named after eyes, heart or muscles, or lie nowhere."""
+    names, placed = {}, set()
+    for sensors in (header.sensors for header in headers):
+        for key, channel, kind in zip(sensors.keys, sensors.info["chs"], sensors.info.get_channel_types()):
+            if kind == "eeg":
+                names[key] = channel["ch_name"]
+                placed |= {key} if is_placed(channel) else set()
+    has_positions = len(placed) >= _MOSTLY_PLACED * len(names)
+    others = [
+        name
+        for key, name in names.items()
+        if _NOT_EEG.fullmatch(name) or (has_positions and key not in placed)
+    ]
+    return others if len(others) < len(names) else []

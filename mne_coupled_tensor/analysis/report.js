@@ -1,0 +1,55 @@
+// Sorting, opening and pointing. A report may hold several analyses, and so this script more than once.
+if (!window.mctReport) {
+  window.mctReport = true;
+
+  const fitTables = () => {
+    for (const frame of document.querySelectorAll(".mct-table")) {
+      frame.classList.remove("mct-stacked");
+      frame.classList.toggle("mct-stacked", frame.scrollWidth > frame.clientWidth + 1);
+    }
+  };
+
+  const sortBy = (header) => {
+    const table = header.closest("table");
+    const sign = header.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+    for (const other of header.parentElement.cells) other.removeAttribute("aria-sort");
+    header.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
+    const cell = (body) => body.rows[0].cells[header.cellIndex];
+    const compare = (a, b) => {
+      const [x, y] = [a.dataset.value, b.dataset.value];
+      if (x !== undefined && y !== undefined) return sign * (x - y);
+      if (x !== undefined || y !== undefined) return x === undefined ? 1 : -1;
+      return sign * a.textContent.localeCompare(b.textContent, undefined, { numeric: true });
+    };
+    table.append(...[...table.tBodies].sort((a, b) => compare(cell(a), cell(b))));
+    fitTables();
+  };
+
+  const toggle = (button) => {
+    const more = button.closest("tbody").rows[1];
+    more.hidden = !more.hidden;
+    button.setAttribute("aria-expanded", !more.hidden);
+  };
+
+  const showName = (dot) => {
+    document.getElementById("mct-tip")?.remove();
+    if (!dot) return;
+    const tip = document.body.appendChild(document.createElement("div"));
+    Object.assign(tip, { id: "mct-tip", role: "tooltip", textContent: dot.getAttribute("aria-label") });
+    const { left, top } = dot.getBoundingClientRect();
+    const room = document.documentElement.clientWidth - tip.offsetWidth - 4;
+    tip.style.left = `${Math.max(4, Math.min(left - tip.offsetWidth / 2, room))}px`;
+    tip.style.top = `${top - tip.offsetHeight - 6}px`;
+  };
+
+  document.addEventListener("click", ({ target }) => {
+    if (target.closest(".mct th button")) sortBy(target.closest("th"));
+    else if (target.closest(".mct-open")) toggle(target.closest(".mct-open"));
+    else if (target.matches(".mct-image img")) target.parentElement.classList.toggle("mct-enlarged");
+  });
+  document.addEventListener("pointerover", ({ target }) => showName(target.closest(".mct-dot")));
+  document.addEventListener("toggle", fitTables, true);
+  document.addEventListener("shown.bs.collapse", fitTables);
+  window.addEventListener("load", fitTables);
+  window.addEventListener("resize", fitTables);
+}

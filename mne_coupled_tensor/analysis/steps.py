@@ -1,0 +1,276 @@
+"""A whole study in one call."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from inspect import signature
+from numbers import Integral
+from typing import Any
+
+import mne
+import pandas as pd
+
+import mne_coupled_tensor as mct
+
+from ..model.estimator import CoupledNCPD, fitted_of
+from ..model.options import check_params
+from ..model.variation import check_variation
+from ..recordings.study import Recordings
+from ..selection.order import OrderSelection, lowered, select_n_components
+from ..selection.stability import Stability
+from ..stats.effect.result import Effect
+from ..tensors.compute import compute_tensors
+from ..tensors.group import GroupTensors
+from ..tensors.labels import MODES
+from ..utils.checks import check_option, spawn_seeds
+from ..utils.log import keeping_caveats, logger, warn
+from ..utils.types import Rng, Verbose
+from .evidence import by_question
+from .preview import Options, settle_reading
+from .questions import Compare, Questions, choose_equalizing
+from .result import Analysis
+from .script import script_for, script_from_tensors
+
+_READING = signature(compute_tensors).parameters
+_MODELLING = signature(CoupledNCPD).parameters
+_SELECTING = signature(select_n_components).parameters
+_SHARED_BY_WAVEFORMS = (
+    *("conditions", "epoch", "reject", "task", "entities", "epochs_are", "picks", "exclude"),
+    *("tmin", "tmax", "baseline", "bads", "montage", "metadata", "cache_dir"),
+)
+_COMMON = "rng", "n_jobs", "verbose"
+_FIRST_CANDIDATES, _MOST_CANDIDATES = 10, 20
+_N_SPLITS = 20
+
+
+@mne.verbose
+def analyze(
+    recordings: Recordings | GroupTensors,
+    *,
+    compare: Compare = None,
+    levels: Sequence[Any] | None = None,
+    covariates: str | Sequence[str] | None = None,
+    formula: str | None = None,
+    query: str | None = None,
+    n_components: int | None = None,
+    waveforms: bool | GroupTensors = True,
+    rng: Rng = 0,
+    n_jobs: int | None = None,
+    verbose: Verbose = None,
+    **options: Any,
+) -> Analysis:
+    """Analyse a whole study: read, transform, choose the number of components, fit, check and test.
+
+    The columns and levels are checked before any of that. Whatever is decided for you is logged, and is
+    listed in the report.
+
+    Parameters
+    ----------
+    recordings : dict | sequence | path-like | GroupTensors
+        The study, as for `compute_tensors`, or its result.
+    compare : str | list of str | dict | None
+        Columns of the participants table, or ``"condition"``, ``"session"`` or ``"task"``. Each gets one
+        overall test by `find_effect`, and a test of each component. A dict gives each column its levels.
+    levels : sequence | None
+        The levels of a single comparison; of two, the first minus the second. ``None`` is all.
+    covariates : str | list of str | None
+        Columns that the comparisons are adjusted for.
+    formula : str | None
+        Terms to test in each component by `anova_weights`, such as ``"group * condition + age"``.
+    query : str | None
+        Test only these blocks, as in ``"condition == 'novel'"``. The model is fitted to all.
+    n_components : int | None
+        ``None`` is the largest number at which all components replicate, by `select_n_components`.
+    waveforms : bool | GroupTensors
+        Whether the comparisons of time-locked recordings also test their waveforms, corrected over the two
+        measures. If ``recordings`` are tensors, pass the waveforms' tensors.
+    rng : int | numpy.random.Generator | None
+        The seed of every step.
+    n_jobs : int | None
+        How many jobs to run at once, through joblib. It does not change the result.
+    verbose : bool | str | int | None
+        MNE's log level for this call.
+    **options
+        Any other option of `compute_tensors` or of `CoupledNCPD`, such as ``metadata``, ``epoch``,
+        ``conditions``, ``baseline`` or ``flexibility``. :ref:`Some defaults <defaults>` differ from theirs.
+
+    Returns
+    -------
+    Analysis
+        Its ``findings``, ``caveats`` and ``methods``, the results of each step, and ``save(folder)``.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> recordings, participants, _ = mct.datasets.simulate_erp_study(n_subjects=6, effect=0.3, rng=0)
+    >>> options = dict(metadata=participants, freqs=[4, 6, 10, 20], n_components=2, verbose=False)
+    >>> analysis = mct.analyze(recordings, compare="group", **options)
+    >>> analysis.overall["p_corrected"].lt(0.05).to_dict()
+    {('group', 'amplitude'): True, ('group', 'waveform'): True}
+    """
+    reading, modelling = _sorted(options)
+    params = CoupledNCPD(1 if n_components is None else n_components, **modelling).get_params()
+    check_params(params)
+    check_variation(params, len(MODES))
+    questions = Questions.of(compare, levels, formula, covariates, query)
+    seed = int(rng) if isinstance(rng, Integral) else spawn_seeds(rng, 1)[0] % 2**31
+    common: Options = {"rng": seed, "n_jobs": n_jobs}
+    recordings = list(recordings) if isinstance(recordings, Iterator) else recordings
+
+    with keeping_caveats() as caveats:
+        if isinstance(recordings, GroupTensors):
+            _check_given(recordings, waveforms, reading)
+            tensors, choices, questions = recordings, list[str](), questions.checked(recordings._labels)
+        else:
+            reading, questions, choices, is_time_locked = _plan(recordings, reading, questions, n_jobs)
+            tensors = mct.compute_tensors(recordings, **reading, **common)
+            if (
+                waveforms is True
+                and is_time_locked
+                and questions.comparisons
+                and reading["output"] != "waveform"
+            ):
+                waveforms = _waveforms(recordings, reading, n_jobs) or False
+        waves = waveforms if isinstance(waveforms, GroupTensors) else None
+
+        order = _select(tensors, modelling | common) if n_components is None else None
+        rank = n_components if order is None else order.best
+        own = (
+            modelling
+            if order is None
+            else modelling | {"n_common": lowered(modelling.get("n_common"), order.best)}
+        )
+        model = mct.CoupledNCPD(rank, **own, **common).fit(tensors)
+        stability = _assess(model, tensors)
+        statistics = _test_components(model, questions)
+        effects = _test_overall([tensors] if waves is None else [tensors, waves], questions, common)
+
+    asked: Options = {
+        "compare": compare,
+        "levels": levels,
+        "covariates": covariates,
+        "formula": formula,
+        "query": query,
+    }
+    asked |= {"n_components": n_components, "waveforms": waves is not None, "rng": seed}
+    given = {name: value for name, value in asked.items() if value is not None}
+    script = script_for(recordings, given, options)
+    return Analysis(
+        model=model,
+        tensors=tensors,
+        waveforms=waves,
+        statistics=statistics,
+        effects=effects,
+        order=order,
+        stability=stability,
+        choices=choices,
+        warnings=[caveat.message for caveat in caveats],
+        parameters=asked | ({} if recordings is tensors else _with_defaults(reading)),
+        _script=script or script_from_tensors(given | modelling),
+        _keeps_tensors=script is None,
+    )
+
+
+def _with_defaults(reading: Options) -> Options:
+    own = {name: one.default for name, one in _READING.items() if name not in ("recordings", *_COMMON)}
+    return own | reading
+
+
+def _sorted(options: Options) -> tuple[Options, Options]:
+    """Tell the options of the tensors from those of the model."""
+    for name in options:
+        check_option(
+            "option", name, sorted({*_READING, *_MODELLING, *signature(analyze).parameters} - {"options"})
+        )
+    reading = {name: value for name, value in options.items() if name in _READING}
+    return reading, {name: value for name, value in options.items() if name not in reading}
+
+
+def _check_given(tensors: GroupTensors, waveforms: bool | GroupTensors, reading: Options) -> None:
+    if reading:
+        raise ValueError(f"These are tensors already. Pass {', '.join(reading)} to compute_tensors instead.")
+    if isinstance(waveforms, GroupTensors) and not waveforms._labels.measure.is_waveform:
+        raise ValueError("waveforms holds another measure. Compute it with output='waveform'.")
+
+
+def _plan(
+    recordings: Recordings, reading: Options, questions: Questions, n_jobs: int | None
+) -> tuple[Options, Questions, list[str], bool]:
+    """Complete the options and check the questions. Also tell whether the recordings have waveforms."""
+    reading, preview, choices = settle_reading(recordings, reading, questions.conditions, n_jobs)
+    questions = questions.checked(preview.labels)
+    if "equalize" not in reading and reading["output"] != "waveform" and not reading.get("debias"):
+        reading["equalize"], reasons = choose_equalizing(preview, questions.columns(preview.labels))
+        choices += reasons
+    for choice in choices:
+        logger.info(choice)
+    return reading, questions, choices, preview.is_time_locked
+
+
+@contextmanager
+def _if_possible(step: str) -> Iterator[None]:
+    """Turn the failure of a step that the others can do without into a caveat."""
+    try:
+        yield
+    except (ValueError, MemoryError) as error:
+        warn(f"{step} had to be left out: {error}")
+
+
+def _waveforms(recordings: Recordings, reading: Options, n_jobs: int | None) -> GroupTensors | None:
+    """Average all trials, since their number does not bias a waveform."""
+    shared = {name: value for name, value in reading.items() if name in _SHARED_BY_WAVEFORMS}
+    with _if_possible("The test of the waveforms"):
+        return mct.compute_tensors(recordings, output="waveform", n_jobs=n_jobs, **shared)
+    return None
+
+
+def _select(tensors: GroupTensors, options: Options) -> OrderSelection:
+    if tensors.metadata["subject"].nunique() < 2:
+        raise ValueError(
+            "The number of components is chosen by comparing halves of the subjects, but there is only one. "
+            "Pass the option n_components."
+        )
+    options = {name: value for name, value in options.items() if name in _SELECTING}
+    options["n_init"] = max(options.get("n_init", 5), 2)
+    order = mct.select_n_components(tensors, range(1, _FIRST_CANDIDATES + 1), **options)
+    if order.best >= _FIRST_CANDIDATES - 1:
+        order = mct.select_n_components(tensors, range(1, _MOST_CANDIDATES + 1), **options)
+    return order
+
+
+def _assess(model: CoupledNCPD, tensors: GroupTensors) -> Stability | None:
+    with _if_possible("The check of stability"):
+        return mct.assess_stability(model, tensors, n_runs=_N_SPLITS, resample="split-half")
+    return None
+
+
+def _test_components(model: CoupledNCPD, questions: Questions) -> dict[str, pd.DataFrame]:
+    """Test the weights, and the latencies or frequencies of a model that lets them shift."""
+    fitted, tables = fitted_of(model), {}
+    shifted = [name for name, mode in (("latency", 2), ("frequency", 1)) if mode in fitted.differences.lags]
+    for measure in ["weight", *shifted]:
+        suffix = "" if measure == "weight" else f": {measure}"
+        for comparison in questions.comparisons:
+            with _if_possible(f"The test of each component's {measure} by {comparison.by}"):
+                tables[f"{comparison.by}{suffix}"] = comparison.test(model, fitted.labels, measure)
+        if (formula := questions.formula) is not None:
+            with _if_possible(f"The test of each component's {measure} by {formula}"):
+                name = f"{formula}{suffix}"
+                name = f"~ {name}" if name in tables else name
+                tables[name] = mct.anova_weights(model, formula, query=questions.query, measure=measure)
+    return tables
+
+
+def _test_overall(
+    measures: Sequence[GroupTensors], questions: Questions, common: Options
+) -> Mapping[str, Mapping[str, Effect]]:
+    effects = []
+    for one in questions.comparisons:
+        for tensors in measures:
+            with _if_possible(
+                f"The overall test of {one.by} in the {tensors._labels.measure.output or 'values'}"
+            ):
+                effect = mct.find_effect(
+                    tensors, one.by, one.levels, query=one.query, covariates=one.covariates, **common
+                )
+                effects.append(effect)
+    return by_question(effects)
