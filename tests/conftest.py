@@ -1,5 +1,6 @@
 import os
 from pathlib import Path
+from unittest.mock import Mock
 
 import matplotlib
 import mne
@@ -44,6 +45,18 @@ def log(caplog):
     with mne.use_log_level("info"):
         yield caplog
     logger.removeHandler(caplog.handler)
+
+
+@pytest.fixture
+def without_report(monkeypatch):
+    """Drawing takes most of the time of saving."""
+
+    def save(path, **_):
+        path.write_text("report")
+
+    monkeypatch.setattr(
+        "mne_coupled_tensor.analysis.result.render", lambda *_, **__: Mock(saved={}, report=Mock(save=save))
+    )
 
 
 @pytest.fixture(scope="session")

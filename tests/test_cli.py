@@ -34,7 +34,7 @@ def test_the_demo_finds_the_planted_component_and_its_group_effect(tmp_path, cap
     for mode, factor in enumerate(model.factors_[0]):
         profile = planted.sum(tuple({0, 1, 2} - {mode}))
         assert correlation(profile, factor[:, found.component]) > 0.95
-    assert "Over 20 splits into halves" in (tmp_path / "report.html").read_text("utf-8")
+    assert "splits into halves, the components came back" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_the_ongoing_demo_finds_the_driven_sources(tmp_path):
@@ -57,7 +57,7 @@ def run(study, out, *extra):
     return main(["run", *files, "--n-components", "3", "--activity", "evoked", "--out", str(out), *extra])
 
 
-def test_run_goes_from_files_to_results_and_keeps_earlier_ones(study, tmp_path, capsys):
+def test_run_goes_from_files_to_results_and_keeps_earlier_ones(study, tmp_path, capsys, without_report):
     assert run(study, tmp_path, "--compare", "group", "--freqs", "3", "30", "1") == 0
     names = {"components.tsv", "report.html", "statistics.tsv", "study-ctd.h5", "weights.tsv"}
     assert {path.name for path in tmp_path.iterdir()} >= names
@@ -68,7 +68,7 @@ def test_run_goes_from_files_to_results_and_keeps_earlier_ones(study, tmp_path, 
     assert (tmp_path / "statistics.tsv").exists()
 
 
-def test_run_passes_on_the_number_of_jobs(study, tmp_path, monkeypatch):
+def test_run_passes_on_the_number_of_jobs(study, tmp_path, monkeypatch, without_report):
     compute, estimator = Mock(wraps=mct.compute_tensors), Mock(wraps=mct.CoupledNCPD)
     monkeypatch.setattr(mct, "compute_tensors", compute)
     monkeypatch.setattr(mct, "CoupledNCPD", estimator)
@@ -101,8 +101,8 @@ def test_run_replaces_no_table_of_the_users(study, tmp_path):
     assert (tmp_path / "clusters.tsv").read_text() == "mine"
 
 
-def test_run_cuts_raw_into_epochs(tmp_path):
-    for seed in range(3):
+def test_run_cuts_raw_into_epochs(tmp_path, without_report):
+    for seed in range(6):
         raw = make_raw(duration=30, seed=seed)
         raw.set_annotations(
             mne.Annotations(np.repeat(range(2, 26, 2), 2), 0, ["block", "go", "block", "stop"] * 6)
@@ -110,7 +110,7 @@ def test_run_cuts_raw_into_epochs(tmp_path):
         raw.save(tmp_path / f"sub-{seed}_raw.fif")
     options = "--epoch -0.3 0.8 --conditions go stop --compare condition --n-components 1 --out"
     assert main(["run", str(tmp_path / "*.fif"), *options.split(), str(tmp_path)]) == 0
-    assert table(tmp_path / "weights.tsv")["nave"].tolist() == [6] * 6
+    assert table(tmp_path / "weights.tsv")["nave"].tolist() == [6] * 12
     assert table(tmp_path / "statistics.tsv")["test"].tolist() == ["paired t-test"]
 
 

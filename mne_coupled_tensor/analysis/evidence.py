@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -36,7 +37,7 @@ class Evidence:
     def _labels(self) -> Labels:
         return fitted_of(self.model).labels
 
-    @property
+    @cached_property
     def overall(self) -> pd.DataFrame:
         """The overall tests by comparison and measure: ``p``, and ``p_corrected`` over the measures."""
         rows = []

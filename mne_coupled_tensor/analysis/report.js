@@ -31,9 +31,23 @@ if (!window.mctReport) {
     button.setAttribute("aria-expanded", !more.hidden);
   };
 
-  const showName = (dot) => {
+  // Where dots overlap, the one on top need not be the one that is meant.
+  const nearestDot = ({ target, clientX, clientY }) => {
+    if (!target.matches?.(".mct-dot")) return null;
+    const distance = (dot) => {
+      const { x, y, width, height } = dot.getBoundingClientRect();
+      return Math.hypot(x + width / 2 - clientX, y + height / 2 - clientY);
+    };
+    const dots = document.elementsFromPoint(clientX, clientY).filter((one) => one.matches(".mct-dot"));
+    return dots.sort((a, b) => distance(a) - distance(b))[0];
+  };
+
+  const showName = (event) => {
+    const dot = nearestDot(event);
     document.getElementById("mct-tip")?.remove();
+    document.querySelector(".mct-pointed")?.classList.remove("mct-pointed");
     if (!dot) return;
+    dot.classList.add("mct-pointed");
     const tip = document.body.appendChild(document.createElement("div"));
     Object.assign(tip, { id: "mct-tip", role: "tooltip", textContent: dot.getAttribute("aria-label") });
     const { left, top } = dot.getBoundingClientRect();
@@ -47,7 +61,8 @@ if (!window.mctReport) {
     else if (target.closest(".mct-open")) toggle(target.closest(".mct-open"));
     else if (target.matches(".mct-image img")) target.parentElement.classList.toggle("mct-enlarged");
   });
-  document.addEventListener("pointerover", ({ target }) => showName(target.closest(".mct-dot")));
+  document.addEventListener("pointerover", showName);
+  document.addEventListener("pointermove", showName);
   document.addEventListener("toggle", fitTables, true);
   document.addEventListener("shown.bs.collapse", fitTables);
   window.addEventListener("load", fitTables);

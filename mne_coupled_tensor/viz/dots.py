@@ -5,6 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.figure import Figure
@@ -43,7 +44,8 @@ def named_dots(figure: Figure) -> list[tuple[float, float, str]]:
         and a text such as ``"sub-03, novel: 2.41 µV"``.
     """
     figure.draw_without_rendering()
-    figure.set_layout_engine("none")
+    with rc_context({"figure.autolayout": False, "figure.constrained_layout.use": False}):
+        figure.set_layout_engine(None)  # With "none", savefig would draw everything twice.
     found = []
     for ax in figure.axes:
         for dots in ax.collections:

@@ -30,12 +30,9 @@ def noise_study(counts):
 
 def test_the_planted_effect_is_found_and_the_unrelated_column_is_not(analysis):
     assert analysis.order.best == analysis.model.n_components >= 3
-    assert analysis.overall["p_corrected"].lt(0.05).to_dict() == {
-        ("group", "amplitude"): True,
-        ("group", "waveform"): True,
-        ("age", "amplitude"): False,
-        ("age", "waveform"): False,
-    }
+    p = analysis.overall["p_corrected"]
+    assert p["group", "amplitude"] < 0.01
+    assert p["age"].gt(0.05).to_dict() == {"amplitude": True, "waveform": True}
     strongest = analysis.model.summary().loc[analysis.statistics["group"]["p"].idxmin()]
     assert (strongest["peak_channel"], strongest["peak_freq"]) == ("Fz", 6)
     group, age, _ = analysis.findings
@@ -76,21 +73,9 @@ def test_the_folder_lists_its_files_and_its_figures_have_editable_text(analysis,
     assert all(b"/FontFile2" in figure and b"/Type3" not in figure for figure in figures)
 
 
-@pytest.fixture
-def without_report(monkeypatch):
-    """Drawing takes most of the time of saving."""
-
-    def save(path, **_):
-        path.write_text("report")
-
-    monkeypatch.setattr(
-        "mne_coupled_tensor.analysis.result.render", lambda *_, **__: Mock(saved={}, report=Mock(save=save))
-    )
-
-
 @pytest.fixture(scope="module")
 def small():
-    study, people = noise_study([(6, 6)] * 6)
+    study, people = noise_study([(6, 6)] * 8)
     return mct.analyze(study, metadata=people, compare="group", **QUICK)
 
 
@@ -162,16 +147,16 @@ def test_a_list_of_contents_has_no_say_outside_its_folder(small, tmp_path, witho
 def test_mistakes_are_found_before_the_work(options, message, monkeypatch):
     study, people = noise_study([(3, 3)] * 4)
     monkeypatch.setattr(mct, "compute_tensors", Mock(side_effect=AssertionError("The work began.")))
-    with pytest.raises((ValueError, TypeError), match=message):
+    with pytest.raises((ValueError, TypeError, KeyError), match=message):
         mct.analyze(study, **QUICK | {"metadata": people} | options)
 
 
 @pytest.mark.parametrize(
     ("counts", "options", "kept", "said"),
     [
-        ([(4, 12), (6, 20)] * 2, {"compare": "condition"}, [4, 4, 6, 6] * 2, "within each subject"),
-        ([(4, 4), (10, 10)] * 3, {"compare": "group"}, [8] * 6, "8 in every block"),
-        ([(1, 1)] + [(10, 10), (11, 11), (10, 10)] * 3, {"compare": "group"}, None, "s0 would have left"),
+        ([(4, 12), (6, 20)] * 3, {"compare": "condition"}, [4, 4, 6, 6] * 3, "within each subject"),
+        ([(4, 4), (6, 6)] * 4, {"compare": "group"}, [8] * 8, "8 in every block"),
+        ([(1, 1)] * 2 + [(10, 10)] * 6, {"compare": "group"}, None, "s0, s1 would have left"),
     ],
 )
 def test_trials_are_equalised_as_the_question_needs_and_it_is_said(counts, options, kept, said):

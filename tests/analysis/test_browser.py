@@ -56,7 +56,9 @@ def test_the_report_can_be_read_and_explored_offline(browser, results, analysis,
     components.locator(".mct-open").first.click()
     dots = components.locator(".mct-dot:visible")
     highest = min(dots.all(), key=lambda dot: dot.bounding_box()["y"])
-    highest.hover()
+    highest.evaluate("(dot) => dot.scrollIntoView({block: 'center', behavior: 'instant'})")
+    box = highest.bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
     subject = analysis.model.metadata_["subject"].iloc[analysis.model.weights_[:, order[0]].argmax()]
     assert subject in page.inner_text("#mct-tip")
 
