@@ -8,12 +8,18 @@ from pathlib import Path
 
 import mne_coupled_tensor as mct
 
+sys.path.insert(0, str(Path("_ext").resolve()))
+
 project, release = "mne-coupled-tensor", mct.__version__
 extensions = [
+    "checked_examples",
+    "library_links",
     "matplotlib.sphinxext.plot_directive",
     "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
+    "sphinx.ext.viewcode",
+    "sphinx_copybutton",
     "sphinx_gallery.gen_gallery",
 ]
 templates_path = ["_templates"]
@@ -27,13 +33,25 @@ autodoc_default_options = {
     "exclude-members": "get_metadata_routing, set_fit_request, set_output, set_transform_request",
 }
 numpydoc_show_class_members = False
+numpydoc_xref_param_type = True
+numpydoc_xref_aliases = {
+    **{name: f"{mct.__name__}.{name}" for name in ("CoupledNCPD", "Coupling", "GroupTensors")},
+    "Analysis": f"{mct.__name__}.analysis.result.Analysis",
+    "Clusters": f"{mct.__name__}.stats.clusters.Clusters",
+    "Effect": f"{mct.__name__}.stats.effect.result.Effect",
+    "OrderSelection": f"{mct.__name__}.selection.order.OrderSelection",
+    "Stability": f"{mct.__name__}.selection.stability.Stability",
+}
 plot_html_show_formats = plot_html_show_source_link = False
 plot_formats = [("png", 130)]
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_copyright = html_show_sourcelink = False
-html_theme_options = {"header_links_before_dropdown": 4}
+html_theme_options = {"header_links_before_dropdown": 6, "secondary_sidebar_items": []}
+html_sidebars = {"**": ["sidebar-nav-bs", "page-toc"], "index": []}
+html_static_path, html_css_files = ["_static"], ["manual.css"]
+copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 html_context = {"default_mode": "light"}
 
 
@@ -44,7 +62,7 @@ def _scripts_to_run() -> str:
         try:
             fetch(download=False)
         except FileNotFoundError as error:
-            scripts = Path("../tutorials").glob("*.py")
+            scripts = [*Path("../tutorials").glob("*.py"), *Path("../recipes").glob("*.py")]
             names = sorted(path.name for path in scripts if fetch.__name__ in path.read_text("utf-8"))
             print(f"Not running {', '.join(names)}: {error}")
             skipped += names
@@ -56,6 +74,9 @@ sphinx_gallery_conf = {
     "examples_dirs": ["../tutorials", "../recipes"],
     "gallery_dirs": ["auto_tutorials", "auto_recipes"],
     "filename_pattern": _scripts_to_run(),
+    "backreferences_dir": "generated/uses",
+    "doc_module": mct.__name__,
+    "reference_url": {mct.__name__: None},
     "within_subsection_order": "FileNameSortKey",
     "remove_config_comments": True,
     "download_all_examples": False,

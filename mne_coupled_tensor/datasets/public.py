@@ -82,6 +82,12 @@ def fetch_oddball(
         ``{subject: {"standard": Evoked, "novel": Evoked}}``, with the three eye electrodes typed as EOG.
     metadata : pandas.DataFrame
         ``subject``, and ``group``: ``"adult"`` or ``"child"``.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> recordings, participants = mct.datasets.fetch_oddball()  # doctest: +SKIP
+    >>> recordings["adult-01"]["novel"].plot()  # doctest: +SKIP
     """
     files = _find("oddball", ODDBALL_HASHES, _fetch_from_github, path, download)
     recordings: dict[str, dict[str, Any]] = {}
@@ -149,6 +155,12 @@ def fetch_eegmat(
         typed as such, and the last 2 s, which are padding, are cropped.
     metadata : pandas.DataFrame
         ``subject``, age, sex and performance.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> recordings, participants = mct.datasets.fetch_eegmat(subjects=[0, 1])  # doctest: +SKIP
+    >>> recordings["Subject00"]["rest"].compute_psd().plot()  # doctest: +SKIP
     """
     numbers = []
     for number in subjects:

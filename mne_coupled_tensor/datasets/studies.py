@@ -149,6 +149,13 @@ def simulate_erp_study(
         volts. ``"affected"``: the name of the burst whose size differs. ``"latencies"`` and
         ``"frequencies"``: tables of subjects by bursts, in seconds and hertz. The three results form a
         named tuple.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> recordings, participants, truth = mct.datasets.simulate_erp_study(n_subjects=2, rng=0)
+    >>> participants["group"].tolist(), truth["affected"]
+    (['control', 'control', 'patient', 'patient'], 'theta')
     """
     _check_spreads(latency_sd=latency_sd, frequency_sd=frequency_sd)
     check_count("n_trials", n_trials)
@@ -235,6 +242,13 @@ def simulate_ongoing_study(
         ``"maps"``: the power of each common oscillator by channel. ``"freqs"``: their frequencies.
         ``"driven"``: the feature that each driven one follows. ``"frequencies"``: a table of subjects by
         common oscillators, in hertz. The four results form a named tuple.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> study = mct.datasets.simulate_ongoing_study(n_subjects=2, duration=30, rng=0)
+    >>> list(study.recordings), study.features.shape
+    (['sub-01', 'sub-02'], (120, 3))
     """
     _check_spreads(frequency_sd=frequency_sd)
     if not duration >= 10:

@@ -341,6 +341,18 @@ def read_model(fname: FilePath) -> CoupledNCPD:
     -------
     CoupledNCPD
         The fitted model.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> import mne_coupled_tensor as mct
+    >>> blocks, _ = mct.datasets.simulate_coupled_tensors(8, (20, 15, 10), 3, rng=0)
+    >>> model = mct.CoupledNCPD(3, rng=0, verbose=False).fit(blocks)
+    >>> with TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/study-ctd.h5")
+    ...     model = mct.read_model(f"{folder}/study-ctd.h5")
+    >>> model.weights_.shape
+    (8, 3)
     """
     params, fitted = load_model(fname, CoupledNCPD(1).get_params())
     model = CoupledNCPD(**params)

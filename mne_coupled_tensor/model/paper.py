@@ -23,6 +23,14 @@ def concpd_apg(blocks: Any, n_components: Any, n_common: Any, **options: Any) ->
     -------
     CoupledNCPD
         The fitted model.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> blocks, _ = mct.datasets.simulate_coupled_tensors(8, (20, 15, 10), 3, rng=0)
+    >>> model = mct.concpd_apg(blocks, 3, 3, rng=0, verbose=False)
+    >>> round(model.fit_, 2)
+    0.95
     """
     return CoupledNCPD(n_components, n_common, **{**_SETTINGS, "compression": None, **options}).fit(blocks)
 
@@ -41,5 +49,13 @@ def lra_concpd_apg(blocks: Any, n_components: Any, n_common: Any, **options: Any
     -------
     CoupledNCPD
         The fitted model. Its ``step_fits_`` are those of the two steps.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> blocks, _ = mct.datasets.simulate_coupled_tensors(8, (20, 15, 10), 3, rng=0)
+    >>> model = mct.lra_concpd_apg(blocks, 3, 3, rng=0, verbose=False)
+    >>> round(model.fit_, 2)
+    0.95
     """
     return concpd_apg(blocks, n_components, n_common, **{"compression": "cp", **options})

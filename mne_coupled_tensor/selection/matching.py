@@ -115,6 +115,14 @@ def match_components(a: CoupledNCPD, b: CoupledNCPD) -> pd.DataFrame:
     pandas.DataFrame
         By component of ``a``: its ``match`` in ``b``, and their ``similarity``, the product of their cosines
         over the common modes. If ``b`` has fewer components, some of ``a`` have no row.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> blocks, _ = mct.datasets.simulate_coupled_tensors(8, (20, 15, 10), 3, rng=0)
+    >>> a, b = (mct.CoupledNCPD(3, rng=seed, verbose=False).fit(blocks) for seed in (0, 1))
+    >>> mct.match_components(a, b)["similarity"].round(2).tolist()
+    [1.0, 1.0, 1.0]
     """
     first, second = _aligned_profiles([a, b])
     similarity = first.similarity(second)
@@ -158,6 +166,14 @@ def mcc(template: Any, models: Sequence[CoupledNCPD]) -> Array:
     -------
     ndarray, shape (n_models,)
         1 where a run has the template's component exactly.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> blocks, _ = mct.datasets.simulate_coupled_tensors(8, (20, 15, 10), 3, rng=0)
+    >>> runs = [mct.CoupledNCPD(3, n_init=1, rng=seed, verbose=False).fit(blocks) for seed in range(3)]
+    >>> mct.mcc((runs[0], 0), runs[1:]).round(2).tolist()
+    [1.0, 1.0]
     """
     if isinstance(template, CoupledNCPD):
         raise TypeError("template must say which component: pass (model, component).")
@@ -213,6 +229,14 @@ def cluster_runs(models: Sequence[CoupledNCPD]) -> pd.DataFrame:
         By cluster, the steadiest first: ``stability_index`` (the mean similarity within the cluster minus
         that with the others; similarity is the product of the modes' positive correlations), ``n_members``,
         ``n_runs``, the ``run`` and ``component`` of its representative, and its ``members`` as such pairs.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> blocks, _ = mct.datasets.simulate_coupled_tensors(8, (20, 15, 10), 3, rng=0)
+    >>> runs = [mct.CoupledNCPD(3, n_init=1, rng=seed, verbose=False).fit(blocks) for seed in range(3)]
+    >>> mct.cluster_runs(runs)["n_runs"].tolist()
+    [3, 3, 3]
     """
     if len(models) < 2:
         raise ValueError("cluster_runs needs two or more models. Fit more, with different rng.")

@@ -139,6 +139,13 @@ def select_n_components(
     -------
     OrderSelection
         Its ``best``, ``table`` and ``plot()``.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> blocks, _ = mct.datasets.simulate_coupled_tensors(8, (20, 15, 10), 3, rng=0)
+    >>> mct.select_n_components(blocks, [2, 3, 4], rng=0, verbose=False).best
+    3
     """
     study = Study.of(tensors)
     ranks = as_candidates(candidates)

@@ -127,6 +127,15 @@ def assess_stability(
     -------
     Stability
         Its ``table``, ``plot()`` and ``bands``.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> blocks, _ = mct.datasets.simulate_coupled_tensors(8, (20, 15, 10), 3, rng=0)
+    >>> model = mct.CoupledNCPD(3, rng=0, verbose=False).fit(blocks)
+    >>> stability = mct.assess_stability(model, blocks, n_runs=3, resample="split-half", rng=0, verbose=False)
+    >>> stability.table["above_chance"].round(1).tolist()
+    [1.0, 1.0, 1.0]
     """
     fitted, study = fitted_of(model), training_study(model, tensors)
     resample = resample.replace("_", "-") if isinstance(resample, str) else resample

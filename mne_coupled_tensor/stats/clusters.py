@@ -235,6 +235,15 @@ def cluster_components(
         Its table has ``n_members``, ``n_subjects`` and their ``share``, ``peak_channel``, ``peak_freq``,
         the mean ``correlation`` between different subjects' members, the related ``features``, the
         ``subjects`` and ``of_interest``. It is empty if the selection is.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> study = mct.datasets.simulate_ongoing_study(n_subjects=4, duration=30, rng=0)
+    >>> tensors = mct.compute_tensors(study.recordings, range(4, 25, 2), method="stft", verbose=False)
+    >>> model = mct.CoupledNCPD(3, n_init=1, rng=0, verbose=False).fit(tensors)
+    >>> mct.cluster_components(model).table["n_subjects"].tolist()
+    [4, 4, 4]
     """
     fitted = fitted_of(model)
     fitted.labels.require_axes("cluster_components")
@@ -287,6 +296,16 @@ def cluster_recurrence(
     -------
     Clusters
         Its table has each cluster's ``probability`` of appearing and its ``inter_run_correlation``.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> study = mct.datasets.simulate_ongoing_study(n_subjects=4, duration=30, rng=0)
+    >>> tensors = mct.compute_tensors(study.recordings, range(4, 25, 2), method="stft", verbose=False)
+    >>> models = [mct.CoupledNCPD(3, n_init=1, rng=seed, verbose=False).fit(tensors) for seed in (0, 1)]
+    >>> runs = [mct.cluster_components(model) for model in models]
+    >>> mct.cluster_recurrence(runs).table["probability"].tolist()
+    [1.0, 1.0, 1.0]
     """
     check_share("threshold", threshold)
     check_share("min_share", min_share)

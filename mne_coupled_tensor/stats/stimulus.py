@@ -204,6 +204,15 @@ def plot_stimulus(
     -------
     matplotlib.figure.Figure
         The figure.
+
+    Examples
+    --------
+    >>> import mne_coupled_tensor as mct
+    >>> study = mct.datasets.simulate_ongoing_study(n_subjects=4, duration=30, rng=0)
+    >>> tensors = mct.compute_tensors(study.recordings, range(4, 25, 2), method="stft", verbose=False)
+    >>> model = mct.CoupledNCPD(3, n_init=1, rng=0, verbose=False).fit(tensors)
+    >>> options = dict(block="sub-01", component=0, feature=study.features.columns[0], sfreq=4)
+    >>> figure = mct.plot_stimulus(model, study.features, **options, show=False)
     """
     from ..viz.clusters import plot_over_feature
 

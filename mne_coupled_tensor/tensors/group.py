@@ -244,6 +244,18 @@ def read_tensors(fname: FilePath, *, preload: bool = True) -> GroupTensors:
     -------
     GroupTensors
         The tensors.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> import mne_coupled_tensor as mct
+    >>> study = mct.datasets.simulate_erp_study(n_subjects=2, n_trials=10, rng=0)
+    >>> tensors = mct.compute_tensors(study.recordings, [6, 10, 20], verbose=False)
+    >>> with TemporaryDirectory() as folder:
+    ...     tensors.save(f"{folder}/study-tensors.h5")
+    ...     tensors = mct.read_tensors(f"{folder}/study-tensors.h5")
+    >>> len(tensors)
+    4
     """
     with reading(fname, "tensors") as file:
         labels = Labels.read(file)
