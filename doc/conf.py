@@ -35,6 +35,8 @@ autodoc_default_options = {
 numpydoc_show_class_members = False
 numpydoc_xref_param_type = True
 numpydoc_xref_aliases = {
+    # numpydoc would look these up in Python's and NumPy's glossaries.
+    **{name: f":obj:`{name}`" for name in ("array-like", "bool", "generator", "iterable", "sequence")},
     **{name: f"{mct.__name__}.{name}" for name in ("CoupledNCPD", "Coupling", "GroupTensors")},
     "Analysis": f"{mct.__name__}.analysis.result.Analysis",
     "Clusters": f"{mct.__name__}.stats.clusters.Clusters",

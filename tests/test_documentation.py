@@ -1,6 +1,7 @@
 import re
 import shlex
 import tomllib
+from functools import partial
 from pathlib import Path
 from unittest.mock import create_autospec
 
@@ -20,14 +21,12 @@ def read(name):
 def test_the_readmes_example_finds_the_effect_in_files(erp_study, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("epochs").mkdir()
-    people = erp_study.metadata.groupby("group").head(5).rename(columns={"subject": "participant_id"})
+    people = erp_study.metadata.groupby("group").head(6).rename(columns={"subject": "participant_id"})
     people.to_csv("participants.tsv", sep="\t", index=False)
     for subject in people["participant_id"]:
-        epochs = erp_study.recordings[subject].copy().pick(["Fz", "Cz", "Oz"])
-        epochs.save(f"epochs/{subject}-epo.fif")
+        erp_study.recordings[subject].save(f"epochs/{subject}-epo.fif")
     # Choosing the order and drawing the report are slow, and have their own tests.
-    analyze = mct.analyze
-    monkeypatch.setattr(mct, "analyze", lambda *args, **options: analyze(*args, **options, n_components=1))
+    monkeypatch.setattr(mct, "analyze", partial(mct.analyze, n_components=2, freqs=[6, 10, 20], n_init=1))
     monkeypatch.setattr(Analysis, "save", create_autospec(Analysis.save))
     exec(re.search(r"```python\n(.*?)```", read("README.md"), re.DOTALL)[1], names := {})
     assert names["analysis"].overall["p_corrected"].min() < 0.05
