@@ -1,78 +1,143 @@
 """
-A first group ERP analysis
-==========================
+A first study: from files to a report
+=====================================
 
-Sixteen patients and sixteen controls saw the same stimulus. Where, when and at which frequency do their
-responses differ? We answer without choosing an electrode, a time window or a band beforehand.
+Thirty-two children and thirty-two adults heard a repeated sound, and now and
+then a novel one. What does novelty change, and does it change the same in both
+groups? One call answers, without your choosing an electrode or a time window.
+
+The data are from Scharf, Widmann, Bonmassar and Wetzel (2022), Developmental
+Cognitive Neuroscience 54:101072, under GPL-3.0.
 """
 
 # %%
-# The study
-# ---------
-# A study is a dict of Epochs by subject, and a participants table. Yours could be paths to files and the
-# path of a TSV. This one is simulated, so that we can check the answer at the end.
+# A folder of files
+# -----------------
+# You need cleaned recordings, and a table with a row for each participant. Here
+# we download the study, and save each person's two averages as one file. Files
+# of epochs, or those of :doc:`other programs <../auto_recipes/index>`, serve as
+# well.
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import mne
+
 import mne_coupled_tensor as mct
 
-recordings, participants, truth = mct.datasets.simulate_erp_study(rng=0)
-participants.head()
+mne.set_log_level("warning")
+temporary = TemporaryDirectory()
+folder = Path(temporary.name)
+
+recordings, participants = mct.datasets.fetch_oddball()
+participants.to_csv(folder / "participants.csv", index=False)
+for subject, averages in recordings.items():
+    mne.write_evokeds(folder / f"{subject}-ave.fif", list(averages.values()))
 
 # %%
-# From Epochs to tensors
-# ----------------------
-# Each subject becomes a *block*: the power of their average response by channel, frequency and time.
+# Look first
+# ----------
+# `~mne_coupled_tensor.inspect_study` shows how the files are understood.
 
-tensors = mct.compute_tensors(recordings, freqs=range(3, 31), activity="evoked", metadata=participants)
-figure = tensors.to_tfr("sub-01").plot("Fz", title="sub-01, Fz", cmap="viridis", vlim=(0, None))
-
-# %%
-# Decompose
-# ---------
-# The model describes all blocks with the same three *components*. Each is a map, a spectrum and a time
-# course. Subjects differ only in their *weights*: how much of each component they have.
-
-model = mct.CoupledNCPD(n_components=3, rng=0).fit(tensors)
-model.summary()
+files, table = folder / "*-ave.fif", folder / "participants.csv"
+study = mct.inspect_study(files, metadata=table)
+study[["subject", "condition", "trials", "channels", "tmin", "tmax"]].head(4)
 
 # %%
-# Before going on, check that the fit has levelled off, and see who fits badly. One subject is marked here.
-# In a real study, that would be a reason to look at their recording.
+# The subjects came from the files' names, and the conditions from the averages
+# in them. Each row, one subject in one condition, is called a *block*.
+#
+# Analyse
+# -------
+# `~mne_coupled_tensor.analyze` does the rest. ``output="waveform"`` keeps the
+# ERPs as voltages, ``compare`` asks whether the two sounds differ at all, and
+# ``formula`` asks for an ANOVA with the table's column ``group``.
 
-figure = model.plot_fit()
-
-# %%
-# Compare the groups
-# ------------------
-# The model never saw the groups, so its weights can be tested like any other measure. There are three
-# tests instead of one for each channel, frequency and time.
-
-test = mct.compare_weights(model, "group", ("patient", "control"))
-test[["t", "df", "p_corrected", "effect_size", "ci_low", "ci_high"]]
-
-# %%
-figure = model.plot_components(test=test)
-
-# sphinx_gallery_thumbnail_number = 3
-
-# %%
-# Keep the results
-# ----------------
-# The model goes in a file, and everything about it in a page that you can send to a colleague.
-
-with TemporaryDirectory() as folder:
-    model.save(Path(folder) / "study-ctd.h5")
-    mct.make_report(model, statistics=test).save(
-        Path(folder) / "report.html", open_browser=False, verbose=False
-    )
-    print(mct.read_model(Path(folder) / "study-ctd.h5"))
+analysis = mct.analyze(
+    files,
+    metadata=table,
+    output="waveform",
+    compare={"condition": ("novel", "standard")},
+    formula="group * condition",
+)
+analysis.overall
 
 # %%
-# The finding
-# -----------
-# Patients have less frontal theta, at 6 Hz and about 0.35 s. Neither of the other components differs. That
-# is what the simulation planted:
+# The sounds differ. This is one test over all channels and times, so like a
+# cluster test it does not say where or when. Its p is the smallest that 5000
+# permutations can give.
+#
+# What the responses are made of
+# ------------------------------
 
-print(truth["affected"], truth["sources"][truth["affected"]].get_peak())
+model = analysis.model
+figure = model.plot_components(by=["group", "condition"])
+
+# %%
+# Each row is a *component*: a scalp map and a time course that everyone shares.
+# Blocks differ only in their *weight*, which is how much of the component they
+# have. The dots show it as an amplitude, in µV at the component's peak.
+# Components 1 and 3 are negativities, so their dots are drawn with negative up.
+#
+# There are five, because that is the largest number at which all components
+# came back in separate halves of the participants. They were found without the
+# labels of groups and sounds, so their weights can be tested like any other
+# measure.
+#
+# Does novelty act differently in children?
+# -----------------------------------------
+
+anova = analysis.statistics["group * condition"]
+anova.xs("group:condition", level="term")[["F", "p_corrected", "effect_size"]]
+
+# %%
+# It does, above all in component 2, and slightly in component 3. The p-values
+# are corrected for the five components, and the effect size is partial η².
+
+figure = model.plot_weights(2, test=anova)
+amplitudes = model.to_data_frame().query("component == 2")
+amplitudes.pivot_table("amplitude", "group", "condition").round(1)
+
+# sphinx_gallery_thumbnail_number = 2
+
+# %%
+# Component 2 is a fronto-central positivity that peaks at 0.18 s. Novelty
+# raises it by about 13 µV in children, and by under 4 µV in adults.
+#
+# Check it against the data
+# -------------------------
+
+figure = model.plot_data(
+    analysis.tensors,
+    by="condition",
+    levels=("novel", "standard"),
+    query="group == 'child'",
+    channel="FC1",
+    time=0.18,
+)
+
+# %%
+# These are the children's grand averages, the sum of the five components, and
+# what is left over. In the bottom row, the model follows the difference wave
+# and leaves little behind. A large residual there would be an effect that the
+# tests of components can miss.
+#
+# The report
+# ----------
+# ``save`` writes a folder, and returns the path of the report. Open that in a
+# browser.
+
+report = analysis.save(folder / "results")
+print(*sorted(path.name for path in report.parent.iterdir()), sep="\n")
+
+# %%
+# ``report.html`` is one file that you can send to a colleague. It has the
+# figures, the tests and a methods paragraph, and starts with these findings and
+# caveats:
+
+temporary.cleanup()
+analysis
+
+# %%
+# :doc:`../command_line` explains each file, and does the same from a terminal.
+# :doc:`02_finding_an_effect` takes the steps one at a time.

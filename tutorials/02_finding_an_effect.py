@@ -1,62 +1,111 @@
 """
-Real data: the novelty oddball in children and adults
-=====================================================
+Finding an effect
+=================
 
-Thirty-two children and thirty-two adults heard a repeated sound, and now and then a novel one. What does
-novelty change, and does it change the same in both groups?
-
-The data are from Scharf, Widmann, Bonmassar and Wetzel (2022), Developmental Cognitive Neuroscience
-54:101072, under GPL-3.0. Without a copy of them, the manual shows this tutorial without its output.
+Sixteen patients and sixteen controls saw the same stimulus. Do their responses
+differ, at any channel, frequency or time? Here are the steps of
+`~mne_coupled_tensor.analyze`, one at a time.
 """
 
 # %%
-# Each participant has an average for each sound. We keep the waveforms themselves. The averages of novel
-# sounds have half as many trials, which would raise their amplitude at every frequency, but leaves a
-# waveform unbiased.
+# A folder of files
+# -----------------
+# This study is simulated, so that we can check the answer. Everyone has a burst
+# of frontal theta, one of occipital alpha and one of central beta. Only theta
+# differs between the groups: it is 40 % smaller in patients.
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import mne
 
 import mne_coupled_tensor as mct
 
-recordings, participants = mct.datasets.fetch_oddball()
-waves = mct.compute_tensors(recordings, output="waveform", metadata=participants)
-waves
+mne.set_log_level("warning")
+temporary = TemporaryDirectory()
+folder = Path(temporary.name)
+
+recordings, participants, _ = mct.datasets.simulate_erp_study(rng=0)
+participants.to_csv(folder / "participants.csv", index=False)
+for subject, epochs in recordings.items():
+    epochs.save(folder / f"{subject}-epo.fif")
 
 # %%
-# Does novelty act differently in children?
-# -----------------------------------------
-# One test answers that, over all channels and times. It does.
+# From epochs to tensors
+# ----------------------
 
-levels = {"group": ("child", "adult"), "condition": ("novel", "standard")}
-effect = mct.find_effect(waves, ["group", "condition"], levels, rng=0)
+tensors = mct.compute_tensors(
+    folder / "*-epo.fif",
+    freqs=range(4, 31),
+    output="amplitude",
+    activity="evoked",
+    metadata=folder / "participants.csv",
+)
+temporary.cleanup()
+figure = tensors.to_tfr("sub-01").plot(
+    "Fz", title="sub-01, Fz", cmap="viridis", vlim=(0, None)
+)
+
+# %%
+# This is the wavelet transform of one subject's average, at one channel. Stack
+# such images for all channels, and you have a *tensor*: an array of channel ×
+# frequency × time. Each subject has one.
+#
+# Is there a difference?
+# ----------------------
+
+effect = mct.find_effect(tensors, "group", ("patient", "control"), rng=0)
 figure = effect.plot()
 
 # %%
-# What the responses are made of
-# ------------------------------
-# A model of the waveforms themselves shows where each group starts from. Five components replicate between
-# halves of the participants, and six do not.
+# There is: p = 0.0002, from one permutation test of the whole tensors. The top
+# row shows the difference between the groups. The rows below take it apart into
+# *patterns*, each with a map, a spectrum and a time course.
 
-order = mct.select_n_components(waves, range(3, 8), stratify="group", rng=0)
-figure = order.plot()
-model = mct.CoupledNCPD(order.best, rng=0).fit(waves)
-model.summary()
+columns = ["peak_channel", "peak_freq", "peak_time"]
+effect.table[[*columns, "share", "p_corrected", "direction"]].head(3).round(4)
 
 # %%
-# None of them is flagged as an artifact.
+# The first pattern is frontal theta, at 6 Hz and 0.34 s. It carries 77 % of the
+# effect, is larger in controls, and is the only one that is significant. Its
+# peak describes it; the test is of the pattern as a whole.
+#
+# What are the responses made of?
+# -------------------------------
+# Those patterns describe how people differ. To measure the responses
+# themselves, fit a model of *components*. First ask how many the data support.
 
-figure = model.plot_components(by=["group", "condition"])
-
-# %%
-# The finding
-# -----------
-# A fronto-central positivity that peaks at 0.18 s is larger for novel sounds, and far more so in children.
-
-formula = "group * condition"
-interaction = mct.anova_weights(model, formula).xs("group:condition", level="term")
-component = interaction["F"].idxmax()
-mct.contrast_weights(model, formula, "condition", for_each="group").loc[[component]]
+order = mct.select_n_components(tensors, range(1, 7), rng=0)
+order.table[["fit", "weakest"]].round(2)
 
 # %%
-# That does not depend on our having chosen five components.
+# ``fit`` is 1 if the model reproduces the data exactly. It always rises, so it
+# cannot decide. ``weakest`` is how well the worst component comes back in
+# separate halves of the subjects, and ``order.best`` is the largest number at
+# which that is 0.8 or more: four.
 
-table = mct.follow_component(model, waves, component, [4, 6, 7], test=lambda m: mct.anova_weights(m, formula))
-table.xs("group:condition", level="term")[["similarity", "peak_channel", "peak_time", "F", "p_corrected"]]
+model = mct.CoupledNCPD(order.best, rng=0).fit(tensors)
+model.summary()[[*columns, "flags"]].round(2)
+
+# %%
+# Three components are the three bursts. Component 0 is flagged as ``flat``: it
+# is as large before the stimulus as after it, and is the noise that averaging
+# left. See :ref:`the other flags <flags>`.
+#
+# Which of them differ?
+# ---------------------
+
+test = mct.compare_weights(model, "group", ("patient", "control"))
+figure = model.plot_components(test=test)
+test[["t", "df", "p_corrected", "effect_size", "ci_low", "ci_high"]].round(4)
+
+# %%
+# Each dot is a subject's *weight*, their amount of that component. Theta,
+# component 2, is smaller in patients, with d = −1.8. That is what was planted.
+#
+# The flagged component also passes, narrowly, although both groups were given
+# the same noise. It is a false finding. Look at what a component is before you
+# report its p.
+#
+# :doc:`../effects` covers other designs, and :doc:`../statistics` other tests
+# of the weights.

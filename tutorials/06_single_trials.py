@@ -1,16 +1,18 @@
 """
-Relating single trials to behaviour
-===================================
+Single trials and behaviour
+===========================
 
-Do people respond sooner on trials with more frontal theta? Components are learned from the averages, where
-they stand out, and each trial then gets its weight on each of them.
+Do people respond sooner on trials with more frontal theta? Components are
+learned from the averages, where they stand out, and each trial then gets its
+weight on each of them.
 """
 
 # %%
 # A folder of files
 # -----------------
-# This stands in for your own study: a file of Epochs for each subject, with the reaction time in its
-# metadata. The theta burst varies from trial to trial, and a larger one shortens the reaction time.
+# This stands in for your own study: a file of Epochs for each subject, with the
+# reaction time in its metadata. The theta burst varies from trial to trial, and
+# a larger one shortens the reaction time.
 
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,13 +28,23 @@ import mne_coupled_tensor as mct
 mne.set_log_level("warning")
 rng, temporary = np.random.default_rng(0), TemporaryDirectory()
 folder = Path(temporary.name)
-recordings, participants, truth = mct.datasets.simulate_erp_study(n_subjects=6, n_trials=50, rng=0)
+recordings, participants, truth = mct.datasets.simulate_erp_study(
+    n_subjects=6, n_trials=50, rng=0
+)
 participants.to_csv(folder / "participants.csv", index=False)
 for subject, epochs in recordings.items():
     extra = rng.normal(0, 0.4, len(epochs))
-    signals = epochs.get_data() + extra[:, None, None] * truth["sources"]["theta"].data
+    signals = (
+        epochs.get_data()
+        + extra[:, None, None] * truth["sources"]["theta"].data
+    )
     rt = rng.normal(0.7, 0.05) - 0.08 * extra + rng.normal(0, 0.06, len(epochs))
-    epochs = mne.EpochsArray(signals, epochs.info, tmin=epochs.tmin, metadata=pd.DataFrame({"rt": rt}))
+    epochs = mne.EpochsArray(
+        signals,
+        epochs.info,
+        tmin=epochs.tmin,
+        metadata=pd.DataFrame({"rt": rt}),
+    )
     epochs.save(folder / f"{subject}-epo.fif")
 
 # %%
@@ -49,35 +61,47 @@ tensors = mct.compute_tensors(
     decim=6,
     metadata=folder / "participants.csv",
 )
-model = mct.CoupledNCPD(4, n_init=2, rng=0).fit(tensors)
-model.plot_components()
+order = mct.select_n_components(tensors, range(1, 6), rng=0)
+model = mct.CoupledNCPD(order.best, rng=0).fit(tensors)
+figure = model.plot_components()
 
 # %%
+# Four components replicate: the noise that averaging left, and bursts of alpha,
+# beta and theta.
+#
 # Weigh the trials
 # ----------------
-# The model knows how its tensors were computed, so the files are all that it needs. It reads one subject at a
-# time, and returns a row for each trial and component.
+# The model knows how its tensors were computed, so the files are all that it
+# needs. It reads one subject at a time, and returns a row for each trial and
+# component.
 
 trials = model.transform_trials(files)
 temporary.cleanup()
-trials.head()
+trials[["subject", "trial", "component", "weight", "rt"]].head()
 
 # %%
+# ``weight`` is how much of the component that trial has, and ``rt`` came along
+# from the Epochs' metadata.
+#
 # Test, with the subject as the unit
 # ----------------------------------
-# Each subject gives one correlation for each component, and those are tested against zero. Pooling everyone's
-# trials would count 600 observations where there are 12 people.
+# Each subject gives one correlation for each component, and those are tested
+# against zero. Pooling everyone's trials would count 600 observations where
+# there are 12 people.
 
 by_subject = trials.groupby(["subject", "component"])[["weight", "rt"]]
-correlations = by_subject.apply(lambda own: own["weight"].corr(own["rt"], method="spearman")).unstack()
+correlations = by_subject.corr("spearman").xs("weight", level=2)["rt"].unstack()
 test = stats.ttest_1samp(np.arctanh(correlations), 0)
 results = model.summary()[["peak_freq"]].assign(
-    r=correlations.mean(), t=test.statistic, p_corrected=stats.false_discovery_control(test.pvalue)
+    r=correlations.mean(),
+    t=test.statistic,
+    p_corrected=stats.false_discovery_control(test.pvalue),
 )
-results.round(3)
+results
 
 # %%
-# On the left, each dot is a subject. On the right, each subject's trials are sorted into fifths by their
+# Only theta, at 6 Hz, goes with the reaction time. On the left, each dot is a
+# subject. On the right, each subject's trials are sorted into fifths by their
 # weight on the component that follows the reaction time most closely.
 
 best = results["t"].abs().idxmax()
@@ -85,22 +109,29 @@ own = trials.query("component == @best")
 fifths = np.ceil(5 * own.groupby("subject")["weight"].rank(pct=True))
 times = 1000 * own.groupby([fifths, "subject"])["rt"].mean().unstack()
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(7.5, 3), layout="constrained")
+figure, left = plt.subplots(figsize=(3.6, 2.8), layout="constrained")
 left.axhline(0, color="0.8")
 left.plot(correlations.T, "o", color="#0072B2", alpha=0.5)
-left.set(xlabel="Component", ylabel="Correlation with reaction time", xticks=correlations.columns)
+left.set(xlabel="Component", ylabel="Correlation with reaction time")
+left.set_xticks(correlations.columns)
+
+figure, right = plt.subplots(figsize=(3.6, 2.8), layout="constrained")
 right.plot(times, color="0.8")
 right.plot(times.mean(axis=1), "o-", color="#D55E00")
-right.set(xlabel=f"Fifth of the weights on component {best}", ylabel="Reaction time (ms)", xticks=times.index)
+right.set(xlabel="Fifth of the theta weights", ylabel="Reaction time (ms)")
+right.set_xticks(times.index)
+
+# sphinx_gallery_thumbnail_number = 3
 
 # %%
 # The finding
 # -----------
-# Responses come sooner after a larger theta burst. :ref:`trials` has the recipe for several conditions, and
-# says how closely weights follow the truth.
+# Responses come sooner after a larger theta burst. :ref:`trials` has the recipe
+# for several conditions, and says how closely weights follow the truth.
 
 found = results.loc[best]
 print(
-    f"Component {best}, at {found['peak_freq']:.0f} Hz: mean r = {found['r']:.2f}, "
-    f"t({len(correlations) - 1}) = {found['t']:.1f}, corrected p = {found['p_corrected']:.1g}"
+    f"Component {best}: mean r = {found['r']:.2f}, "
+    f"t({len(correlations) - 1}) = {found['t']:.1f}, "
+    f"corrected p = {found['p_corrected']:.1g}"
 )

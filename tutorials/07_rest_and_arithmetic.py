@@ -1,57 +1,85 @@
 """
-Real data: rest and arithmetic
-==============================
+Continuous EEG: rest and arithmetic
+===================================
 
-Fourteen people rested for three minutes, and then subtracted numbers in their heads for one. Does their
-posterior alpha rhythm change?
+Fourteen people rested for three minutes, and then subtracted numbers in their
+heads for one. Does their EEG change?
 
-The data are from Zyma et al. (2019), Data 4(1):14, on PhysioNet, under ODC-By 1.0. Without a copy of them,
-the manual shows this tutorial without its output.
+The data are from Zyma et al. (2019), Data 4(1):14, on PhysioNet, under ODC-By
+1.0.
 """
 
 # %%
-# The files have no positions, and old channel names such as ``EEG T3``. The log says what was done about
-# that. The blocks differ in length, and each keeps its own.
+# Spectra over time
+# -----------------
+# ``recordings`` holds the EDF files, by subject and condition. There are no
+# trials, so ``method="stft"`` takes a spectrum every second.
+
+import mne
 
 import mne_coupled_tensor as mct
 
+mne.set_log_level("warning")
 recordings, participants = mct.datasets.fetch_eegmat()
 tensors = mct.compute_tensors(
-    recordings, range(2, 31), method="stft", output="amplitude", metadata=participants
+    recordings,
+    freqs=range(2, 31),
+    method="stft",
+    output="amplitude",
+    metadata=participants,
 )
 [block.shape for block in tensors["Subject00"].data]
 
 # %%
-# Everyone shares six maps and spectra, and each block has its own time courses. With seven people in each
-# half, several of them replicate poorly.
-
-model = mct.CoupledNCPD(6, rng=0).fit(tensors)
-stability = mct.assess_stability(model, tensors, n_runs=5, resample="split-half")
-model.summary()[["peak_channel", "peak_freq"]].join(stability.table["above_chance"])
-
-# %%
-# Compare the conditions
+# These are one person's channels, frequencies and times, at rest and during
+# arithmetic. Each recording keeps its length.
+#
+# Is there a difference?
 # ----------------------
-# The weights that are tested and plotted are per frame, so rest gains nothing from being longer.
 
-test = mct.compare_weights(model, "condition", ("rest", "arithmetic"))
-figure = model.plot_components(test=test)
+conditions = "arithmetic", "rest"
+effect = mct.find_effect(tensors, "condition", conditions, rng=0)
+figure = effect.plot()
 
 # %%
+# The spectra differ, with p = 0.008. The two largest patterns are decreases
+# that peak at 8 and 10 Hz, at parietal channels. No pattern is significant by
+# itself, so they only describe the difference.
+#
+# What is the EEG made of?
+# ------------------------
+
+order = mct.select_n_components(tensors, range(1, 7), rng=0)
+figure = order.plot()
+print(order)
+
+# %%
+# Two components replicate between halves of these people. With three or more,
+# at least one does not.
+
+model = mct.CoupledNCPD(order.best, rng=0).fit(tensors)
+test = mct.compare_weights(model, "condition", conditions)
+figure = model.plot_components(test=test)
+test[["t", "df", "p_corrected", "effect_size", "ci_low", "ci_high"]].round(2)
+
+# %%
+# Component 0 is the broad background, and component 1 is occipital alpha at 10
+# Hz. Everyone shares their maps and spectra, while each recording has its own
+# time course: a row of the image. The weights are per second, so rest gains
+# nothing from being longer.
+#
 # The finding
 # -----------
-# Posterior alpha comes as three components, since people's peak frequencies differ. All three are larger at
-# rest. The slowest, at 8 Hz, is the clearest, with t(13) = 2.6, but it does not survive the correction for
-# six components. These fourteen people suggest that arithmetic lowers alpha, and do not establish it.
+# Neither component differs significantly. Alpha is a little lower during
+# arithmetic, with d = −0.3, but its interval runs from a large decrease to a
+# small increase.
 
-summary = model.summary()
-alpha = summary.index[summary["peak_freq"].between(8, 12) & summary["peak_channel"].str.match("O|P")]
-figure = model.plot_weights(alpha, test=test)
-test.loc[alpha, ["t", "df", "p", "p_corrected", "effect_size", "ci_low", "ci_high"]]
+figure = model.plot_weights(1, test=test)
+
+# sphinx_gallery_thumbnail_number = 4
 
 # %%
-# Six corrected tests split the evidence. `find_effect` pools it, and does find that the spectra differ,
-# without saying where.
-
-effect = mct.find_effect(tensors, "condition", ("rest", "arithmetic"), rng=0)
-figure = effect.plot()
+# The two analyses ask different things. The model describes what is largest in
+# the EEG, and `~mne_coupled_tensor.find_effect` what changes. Report that the
+# spectra differ, and that these fourteen people do not establish where. Do not
+# add components until one is significant.

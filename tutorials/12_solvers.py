@@ -1,0 +1,102 @@
+"""
+The solvers compared
+====================
+
+An analysis needs no choice of solver. This is for readers of :doc:`the method's
+paper <../paper>`: on a problem whose answer is known, which gets there first?
+"""
+
+# %%
+# Ten blocks of 40 × 40 × 40 have six components each. Three of them are common
+# in the first two modes.
+
+import warnings
+from functools import partial
+
+import matplotlib.pyplot as plt
+import pandas as pd
+from sklearn.exceptions import ConvergenceWarning
+
+import mne_coupled_tensor as mct
+
+n_common = 3, 3, 0
+blocks, (weights, factors) = mct.datasets.simulate_coupled_tensors(
+    10, (40, 40, 40), 6, n_common, rng=0
+)
+fit = mct.fit_score(blocks, weights, factors)
+print(f"The noise-free truth has a Fit of {fit:.3f}")
+
+# %%
+# `~mne_coupled_tensor.concpd_apg` and `~mne_coupled_tensor.lra_concpd_apg` are
+# the paper's two algorithms with the paper's settings: one random start, and at
+# most 1000 iterations. The ``solver`` option gives their competitors.
+
+# The table says who converged.
+warnings.simplefilter("ignore", ConvergenceWarning)
+solvers = {
+    name: partial(mct.concpd_apg, solver=name)
+    for name in ("mu", "als", "admm", "hals", "apg")
+}
+solvers["lra-apg"] = mct.lra_concpd_apg
+solvers["default"] = lambda blocks, *args, **options: mct.CoupledNCPD(
+    *args, n_init=1, **options
+).fit(blocks)
+for solve in solvers.values():  # Load compiled code before timing.
+    solve(blocks, 6, n_common, max_iter=2, verbose=False)
+models = {
+    name: solve(blocks, 6, n_common, rng=0, verbose=False)
+    for name, solve in solvers.items()
+}
+
+table = pd.DataFrame(
+    {
+        "Fit": model.fit_,
+        "PI": mct.performance_index(model.factors_, factors),
+        "match": mct.factor_match_score(model.factors_, factors),
+        "seconds": model.history_["time"].iloc[-1],
+        "converged": model.converged_,
+    }
+    for model in models.values()
+)
+table.set_axis(list(models)).round(4)
+
+# %%
+# The models fit better than the truth does, since this noise is positive and
+# they absorb its mean. Their Fits hardly differ, so judge them by the
+# performance index (PI), where 0 is perfect, or by the factor match, where 1
+# is.
+#
+# ``lra-apg`` measures its error against its approximation of the data, so it
+# has no curve here.
+
+figure, (course, result) = plt.subplots(
+    1, 2, figsize=(9, 3.4), layout="constrained"
+)
+colors = (
+    "#E69F00",
+    "#56B4E9",
+    "#009E73",
+    "#CC79A7",
+    "#D55E00",
+    "#000000",
+    "#0072B2",
+)
+for (name, model), color, (_, row) in zip(
+    models.items(), colors, table.iterrows()
+):
+    if name != "lra-apg":
+        course.loglog(
+            model.history_["time"], model.history_["error"], color=color
+        )
+    result.loglog(row["seconds"], row["PI"], "o", color=color, label=name)
+course.set(xlabel="Time (s)", ylabel="Relative error")
+result.set(xlabel="Time (s)", ylabel="PI")
+figure.legend(loc="outside right upper", frameon=False)
+
+# %%
+# The finding
+# -----------
+# The default is the quickest, and recovers the factors as well as the best of
+# the others. It solves a small compressed problem from a start that already has
+# the common components in place, and only then looks at the full data again.
+# :doc:`../paper` repeats the comparison on larger problems.
