@@ -14,7 +14,8 @@ import mne
 import mne_coupled_tensor as mct
 
 mne.set_log_level("warning")
-temporary = TemporaryDirectory()
+
+temporary = TemporaryDirectory()  # A stand-in for your files.
 folder = Path(temporary.name)
 study = mct.datasets.simulate_erp_study(n_subjects=2, n_trials=20, rng=0)
 for subject, epochs in study.recordings.items():

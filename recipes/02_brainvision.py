@@ -16,7 +16,8 @@ import pybv
 import mne_coupled_tensor as mct
 
 mne.set_log_level("warning")
-temporary = TemporaryDirectory()
+
+temporary = TemporaryDirectory()  # A stand-in for your files.
 folder = Path(temporary.name)
 study = mct.datasets.simulate_erp_study(n_subjects=2, n_trials=20, rng=0)
 events = np.c_[64 + 193 * np.arange(20), [11, 12] * 10]  # Sample and code.

@@ -17,7 +17,8 @@ from edfio import Bdf, BdfSignal
 import mne_coupled_tensor as mct
 
 mne.set_log_level("warning")
-temporary = TemporaryDirectory()
+
+temporary = TemporaryDirectory()  # A stand-in for your files.
 folder = Path(temporary.name)
 study = mct.datasets.simulate_erp_study(n_subjects=2, n_trials=20, rng=0)
 status = np.zeros(30 * 128)
@@ -55,7 +56,7 @@ tensors = mct.compute_tensors(
 )
 print(tensors.metadata[["subject", "condition", "nave"]].head(2))
 evoked = tensors.to_evoked("condition == 'tone'")
-figure = evoked.plot_topomap(0.35, size=2, time_format="Tones, %.2f s")
+figure = evoked.plot_topomap(0.15, size=2, time_format="Tones, %.2f s")
 temporary.cleanup()
 
 # %%

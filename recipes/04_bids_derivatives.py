@@ -14,7 +14,8 @@ import mne
 import mne_coupled_tensor as mct
 
 mne.set_log_level("warning")
-temporary = TemporaryDirectory()
+
+temporary = TemporaryDirectory()  # A stand-in for your files.
 folder = Path(temporary.name)
 study = mct.datasets.simulate_erp_study(n_subjects=2, n_trials=20, rng=0)
 derivative = folder / "derivatives" / "mne-bids-pipeline"
@@ -34,7 +35,7 @@ participants.to_csv(folder / "participants.tsv", sep="\t", index=False)
 tensors = mct.compute_tensors(derivative, task="faces", output="waveform")
 print(tensors.metadata[["subject", "task", "nave", "group"]])
 evoked = tensors.to_evoked("group == 'control'")
-figure = evoked.plot_topomap(0.35, size=2, time_format="Controls, %.2f s")
+figure = evoked.plot_topomap(0.6, size=2, time_format="Controls, %.2f s")
 temporary.cleanup()
 
 # %%

@@ -14,7 +14,8 @@ import pandas as pd
 import mne_coupled_tensor as mct
 
 mne.set_log_level("warning")
-temporary = TemporaryDirectory()
+
+temporary = TemporaryDirectory()  # A stand-in for your files.
 folder = Path(temporary.name)
 study = mct.datasets.simulate_erp_study(n_subjects=8, rng=0)
 study.metadata.to_csv(folder / "participants.csv", index=False)

@@ -41,7 +41,6 @@ tensors = mct.compute_tensors(
     activity="evoked",
     metadata=folder / "participants.csv",
 )
-temporary.cleanup()
 figure = tensors.to_tfr("sub-01").plot(
     "Fz", title="sub-01, Fz", cmap="viridis", vlim=(0, None)
 )
@@ -107,5 +106,16 @@ test[["t", "df", "p_corrected", "effect_size", "ci_low", "ci_high"]].round(4)
 # the same noise. It is a false finding. Look at what a component is before you
 # report its p.
 #
-# :doc:`../effects` covers other designs, and :doc:`../statistics` other tests
-# of the weights.
+# Keep the results
+# ----------------
+# The model goes in a file, and its figures and tests in a page.
+
+model.save(folder / "study-ctd.h5")
+report = mct.make_report(model, statistics=test)
+report.save(folder / "report.html", open_browser=False)
+print(mct.read_model(folder / "study-ctd.h5"))
+temporary.cleanup()
+
+# %%
+# The guide covers :doc:`other designs <../effects>`, and :doc:`other tests of
+# the weights <../statistics>`.

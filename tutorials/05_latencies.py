@@ -43,10 +43,8 @@ temporary.cleanup()
 # A delay can pass for a change of size
 # -------------------------------------
 
-groups, peaks = (
-    ("patient", "control"),
-    ["peak_channel", "peak_freq", "peak_time"],
-)
+groups = "patient", "control"
+peaks = ["peak_channel", "peak_freq", "peak_time"]
 order = mct.select_n_components(tensors, range(1, 6), rng=0)
 fixed = mct.CoupledNCPD(order.best, rng=0).fit(tensors)
 sizes = mct.compare_weights(fixed, "group", groups)

@@ -118,8 +118,8 @@ left.set_xticks(correlations.columns)
 figure, right = plt.subplots(figsize=(3.6, 2.8), layout="constrained")
 right.plot(times, color="0.8")
 right.plot(times.mean(axis=1), "o-", color="#D55E00")
-right.set(xlabel="Fifth of the theta weights", ylabel="Reaction time (ms)")
-right.set_xticks(times.index)
+right.set(xlabel="Fifth of the theta weights", xticks=times.index)
+right.set_ylabel("Reaction time (ms)")
 
 # sphinx_gallery_thumbnail_number = 3
 

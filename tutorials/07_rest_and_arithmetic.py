@@ -12,8 +12,8 @@ The data are from Zyma et al. (2019), Data 4(1):14, on PhysioNet, under ODC-By
 # %%
 # Spectra over time
 # -----------------
-# ``recordings`` holds the EDF files, by subject and condition. There are no
-# trials, so ``method="stft"`` takes a spectrum every second.
+# ``recordings`` has a Raw for each subject and condition. There are no trials,
+# so ``method="stft"`` takes a spectrum every second.
 
 import mne
 

@@ -72,7 +72,12 @@ halves = mct.assess_stability(
 )
 figure = halves.plot()
 
+# sphinx_gallery_thumbnail_number = 3
+
 # %%
+# Judge by the diamonds, which discount the similarity that chance gives. The
+# last two components fall short of 0.8.
+#
 # The finding
 # -----------
 # The recommended components replicate, and the bootstrap shows how well their

@@ -64,8 +64,11 @@ figure = model.plot_components()
 # another. They also take up what a subject's version of a common rhythm has of
 # its own.
 
-for subject in "sub-01", "sub-02":
-    model.plot_components(4, block=subject)
+figure = model.plot_components(4, block="sub-01")
+
+# %%
+
+figure = model.plot_components(4, block="sub-02")
 
 # %%
 # Coupling less

@@ -29,9 +29,9 @@ recordings, participants, _ = mct.datasets.simulate_erp_study(
 )
 tensors = mct.compute_tensors(
     recordings,
-    range(4, 31, 2),
+    range(4, 27, 2),
     activity="evoked",
-    decim=4,
+    decim=6,
     metadata=participants,
 )
 

@@ -31,6 +31,11 @@ print(f"The noise-free truth has a Fit of {fit:.3f}")
 # the paper's two algorithms with the paper's settings: one random start, and at
 # most 1000 iterations. The ``solver`` option gives their competitors.
 
+
+def default(blocks: list, *args: object, **options: object) -> mct.CoupledNCPD:
+    return mct.CoupledNCPD(*args, n_init=1, **options).fit(blocks)
+
+
 # The table says who converged.
 warnings.simplefilter("ignore", ConvergenceWarning)
 solvers = {
@@ -38,9 +43,7 @@ solvers = {
     for name in ("mu", "als", "admm", "hals", "apg")
 }
 solvers["lra-apg"] = mct.lra_concpd_apg
-solvers["default"] = lambda blocks, *args, **options: mct.CoupledNCPD(
-    *args, n_init=1, **options
-).fit(blocks)
+solvers["default"] = default
 for solve in solvers.values():  # Load compiled code before timing.
     solve(blocks, 6, n_common, max_iter=2, verbose=False)
 models = {
@@ -58,7 +61,8 @@ table = pd.DataFrame(
     }
     for model in models.values()
 )
-table.set_axis(list(models)).round(4)
+table.index = list(models)
+table.round(4)
 
 # %%
 # The models fit better than the truth does, since this noise is positive and
@@ -69,26 +73,14 @@ table.set_axis(list(models)).round(4)
 # ``lra-apg`` measures its error against its approximation of the data, so it
 # has no curve here.
 
-figure, (course, result) = plt.subplots(
-    1, 2, figsize=(9, 3.4), layout="constrained"
-)
-colors = (
-    "#E69F00",
-    "#56B4E9",
-    "#009E73",
-    "#CC79A7",
-    "#D55E00",
-    "#000000",
-    "#0072B2",
-)
-for (name, model), color, (_, row) in zip(
-    models.items(), colors, table.iterrows()
-):
+_, course = plt.subplots(figsize=(4, 3), layout="constrained")
+figure, result = plt.subplots(figsize=(4, 3), layout="constrained")
+colors = "#E69F00 #56B4E9 #009E73 #CC79A7 #D55E00 #000000 #0072B2"
+for (name, model), color in zip(models.items(), colors.split()):
     if name != "lra-apg":
-        course.loglog(
-            model.history_["time"], model.history_["error"], color=color
-        )
-    result.loglog(row["seconds"], row["PI"], "o", color=color, label=name)
+        course.loglog("time", "error", data=model.history_, color=color)
+    seconds, pi = table.loc[name, ["seconds", "PI"]]
+    result.semilogx(seconds, pi, "o", color=color, label=name)
 course.set(xlabel="Time (s)", ylabel="Relative error")
 result.set(xlabel="Time (s)", ylabel="PI")
 figure.legend(loc="outside right upper", frameon=False)
