@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+from numpydoc.xref import DEFAULT_LINKS
+
 import mne_coupled_tensor as mct
 
 sys.path.insert(0, str(Path("_ext").resolve()))
@@ -34,9 +36,10 @@ autodoc_default_options = {
 }
 numpydoc_show_class_members = False
 numpydoc_xref_param_type = True
+numpydoc_xref_ignore = {"of", "or", "shape"}
 numpydoc_xref_aliases = {
-    # numpydoc would look these up in Python's and NumPy's glossaries.
-    **{name: f":obj:`{name}`" for name in ("array-like", "bool", "generator", "iterable", "sequence")},
+    # numpydoc's own roles for the likes of str and array-like need Intersphinx.
+    **{name: f":obj:`{name}`" for name, link in DEFAULT_LINKS.items() if link.startswith(":")},
     **{name: f"{mct.__name__}.{name}" for name in ("CoupledNCPD", "Coupling", "GroupTensors")},
     "Analysis": f"{mct.__name__}.analysis.result.Analysis",
     "Clusters": f"{mct.__name__}.stats.clusters.Clusters",
@@ -51,7 +54,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_show_copyright = html_show_sourcelink = False
 html_theme_options = {"header_links_before_dropdown": 6, "secondary_sidebar_items": []}
-html_sidebars = {"**": ["sidebar-nav-bs", "page-toc"], "index": []}
+html_sidebars = {"**": ["page-toc", "sidebar-nav-bs"], "index": []}
 html_static_path, html_css_files = ["_static"], ["manual.css"]
 copybutton_prompt_text, copybutton_prompt_is_regexp = r">>> |\.\.\. ", True
 html_context = {"default_mode": "light"}
