@@ -51,12 +51,12 @@ def read(path: Path) -> mne.io.BaseRaw:
 tensors = mct.compute_tensors(
     {path.stem: partial(read, path) for path in sorted(folder.glob("*.bdf"))},
     epoch=(-0.2, 0.8),
-    conditions={"tone": 1},
+    conditions={"flash": 1},
     output="waveform",
 )
 print(tensors.metadata[["subject", "condition", "nave"]].head(2))
-evoked = tensors.to_evoked("condition == 'tone'")
-figure = evoked.plot_topomap(0.15, size=2, time_format="Tones, %.2f s")
+evoked = tensors.to_evoked("condition == 'flash'")
+figure = evoked.plot_topomap(0.15, size=2, time_format="Flashes, %.2f s")
 temporary.cleanup()
 
 # %%

@@ -35,7 +35,7 @@ participants.to_csv(folder / "participants.tsv", sep="\t", index=False)
 tensors = mct.compute_tensors(derivative, task="faces", output="waveform")
 print(tensors.metadata[["subject", "task", "nave", "group"]])
 evoked = tensors.to_evoked("group == 'control'")
-figure = evoked.plot_topomap(0.6, size=2, time_format="Controls, %.2f s")
+figure = evoked.plot_topomap(0.43, size=2, time_format="Controls, %.2f s")
 temporary.cleanup()
 
 # %%

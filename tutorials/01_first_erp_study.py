@@ -45,7 +45,7 @@ study[["subject", "condition", "trials", "channels", "tmin", "tmax"]].head(4)
 
 # %%
 # The subjects came from the files' names, and the conditions from the averages
-# in them. Each row, one subject in one condition, is called a *block*.
+# in them. Each row, one subject in one condition, is called a :term:`block`.
 #
 # Analyse
 # -------
@@ -74,10 +74,11 @@ model = analysis.model
 figure = model.plot_components(by=["group", "condition"])
 
 # %%
-# Each row is a *component*: a scalp map and a time course that everyone shares.
-# Blocks differ only in their *weight*, which is how much of the component they
-# have. The dots show it as an amplitude, in µV at the component's peak.
-# Components 1 and 3 are negativities, so their dots are drawn with negative up.
+# Each row is a :term:`component`: a scalp map and a time course that everyone
+# shares. Blocks differ only in their :term:`weight`, which is how much of the
+# component they have. The dots show it as an amplitude, in µV at the
+# component's peak. Components 1 and 3 are negativities, so their dots are drawn
+# with negative up.
 #
 # There are five, because that is the largest number at which all components
 # came back in separate halves of the participants. They were found without the
@@ -139,5 +140,6 @@ temporary.cleanup()
 analysis
 
 # %%
-# :doc:`../command_line` explains each file, and does the same from a terminal.
-# :doc:`02_finding_an_effect` takes the steps one at a time.
+# :doc:`../report` explains how to read it, and :doc:`../command_line` does the
+# same from a terminal. :doc:`02_finding_an_effect` takes the steps one at a
+# time.

@@ -47,8 +47,8 @@ figure = tensors.to_tfr("sub-01").plot(
 
 # %%
 # This is the wavelet transform of one subject's average, at one channel. Stack
-# such images for all channels, and you have a *tensor*: an array of channel ×
-# frequency × time. Each subject has one.
+# such images for all channels, and you have a :term:`tensor`: an array of
+# channel × frequency × time. Each subject has one.
 #
 # Is there a difference?
 # ----------------------
@@ -59,7 +59,7 @@ figure = effect.plot()
 # %%
 # There is: p = 0.0002, from one permutation test of the whole tensors. The top
 # row shows the difference between the groups. The rows below take it apart into
-# *patterns*, each with a map, a spectrum and a time course.
+# :term:`patterns <pattern>`, each with a map, a spectrum and a time course.
 
 columns = ["peak_channel", "peak_freq", "peak_time"]
 effect.table[[*columns, "share", "p_corrected", "direction"]].head(3).round(4)
@@ -72,7 +72,8 @@ effect.table[[*columns, "share", "p_corrected", "direction"]].head(3).round(4)
 # What are the responses made of?
 # -------------------------------
 # Those patterns describe how people differ. To measure the responses
-# themselves, fit a model of *components*. First ask how many the data support.
+# themselves, fit a model of :term:`components <component>`. First ask how many
+# the data support.
 
 order = mct.select_n_components(tensors, range(1, 7), rng=0)
 order.table[["fit", "weakest"]].round(2)
@@ -99,7 +100,7 @@ figure = model.plot_components(test=test)
 test[["t", "df", "p_corrected", "effect_size", "ci_low", "ci_high"]].round(4)
 
 # %%
-# Each dot is a subject's *weight*, their amount of that component. Theta,
+# Each dot is a subject's :term:`weight`, their amount of that component. Theta,
 # component 2, is smaller in patients, with d = −1.8. That is what was planted.
 #
 # The flagged component also passes, narrowly, although both groups were given

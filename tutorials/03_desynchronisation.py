@@ -81,11 +81,12 @@ figure = model.plot_components(test=test)
 test[["t", "df", "p_corrected", "effect_size"]]
 
 # %%
-# Two components replicate. Both are decreases at 11 Hz and 0.6 s, one mainly at
-# C3 and one mainly at C4. Each is deeper for the opposite hand. The test is
-# paired, since everyone moved both hands.
+# Two :term:`components <component>` :term:`replicate <replicability>`. Both are
+# decreases at 11 Hz and 0.6 s, one mainly at C3 and one mainly at C4. Each is
+# deeper for the opposite hand. The test is paired, since everyone moved both
+# hands.
 #
-# Mind the sign: t is about the weight, and a larger weight here means a
+# Mind the sign: t is about the :term:`weight`, and a larger weight here means a
 # *deeper* decrease. So the negative t of component 0, left minus right, says
 # that the right hand desynchronises C3 more.
 #
@@ -98,7 +99,7 @@ figure = model.plot_data(
 print(f"Fit: {model.fit_:.2f}")
 
 # %%
-# A Fit of 0.06 looks alarming, since 1 is perfect. But most channels,
+# A :term:`Fit` of 0.06 looks alarming, since 1 is perfect. But most channels,
 # frequencies and times hold only noise around zero, which no model should
 # reproduce. Judge by the figure: the model follows the decrease for both hands,
 # a little too deeply at its peak, and the residual is mostly noise.

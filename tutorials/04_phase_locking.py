@@ -68,9 +68,9 @@ model = mct.CoupledNCPD(order.best, rng=0).fit(equal)
 model.summary()[["peak_channel", "peak_freq", "peak_time", "flags"]].round(2)
 
 # %%
-# Four components replicate. The one flagged as ``flat`` is the ITC that 15
-# trials of noise have by chance. The others are the three bursts of the
-# simulation.
+# Four :term:`components <component>` :term:`replicate <replicability>`. The one
+# flagged as ``flat`` is the ITC that 15 trials of noise have by chance. The
+# others are the three bursts of the simulation.
 
 test = mct.compare_weights(model, "group", ("patient", "control"))
 figure = model.plot_components(test=test)

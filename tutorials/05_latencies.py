@@ -51,9 +51,10 @@ sizes = mct.compare_weights(fixed, "group", groups)
 fixed.summary()[peaks].join(sizes[["t", "p_corrected"]]).round(3)
 
 # %%
-# The default model needs two components for theta at Fz, an early and a late
-# one. Patients have less of the first and more of the second. Twins like these,
-# with opposite effects, are the sign of one response that moves.
+# The default model needs two :term:`components <component>` for theta at Fz, an
+# early and a late one. Patients have less of the first and more of the second.
+# Twins like these, with opposite effects, are the sign of one response that
+# moves.
 #
 # Let the components shift
 # ------------------------

@@ -66,8 +66,8 @@ model = mct.CoupledNCPD(order.best, rng=0).fit(tensors)
 figure = model.plot_components()
 
 # %%
-# Four components replicate: the noise that averaging left, and bursts of alpha,
-# beta and theta.
+# Four :term:`components <component>` :term:`replicate <replicability>`: the
+# noise that averaging left, and bursts of alpha, beta and theta.
 #
 # Weigh the trials
 # ----------------

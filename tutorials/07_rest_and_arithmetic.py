@@ -54,8 +54,8 @@ figure = order.plot()
 print(order)
 
 # %%
-# Two components replicate between halves of these people. With three or more,
-# at least one does not.
+# Two :term:`components <component>` :term:`replicate <replicability>` between
+# halves of these people. With three or more, at least one does not.
 
 model = mct.CoupledNCPD(order.best, rng=0).fit(tensors)
 test = mct.compare_weights(model, "condition", conditions)

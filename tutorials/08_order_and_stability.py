@@ -23,7 +23,7 @@ tensors = mct.compute_tensors(
 # %%
 # Sweep the candidates
 # --------------------
-# Fit can only rise with more components, so it cannot decide.
+# :term:`Fit` can only rise with more components, so it cannot decide.
 # `~mne_coupled_tensor.select_n_components` fits halves of the subjects, and
 # recommends the largest number at which even the weakest component replicates.
 

@@ -9,8 +9,8 @@ kind its own place.
 # %%
 # In these simulated recordings everyone has four oscillators, and each subject
 # has a fifth, at a place and frequency of their own. Continuous recordings
-# share no time course, so only maps and spectra are *coupled*: made the same in
-# everyone.
+# share no time course, so only maps and spectra are :term:`coupled <coupling>`:
+# made the same in everyone.
 
 import matplotlib.pyplot as plt
 import mne

@@ -63,7 +63,7 @@ figure.legend(loc="outside right upper", frameon=False)
 # Cross-validate
 # --------------
 # Each fold decomposes its training subjects anew. If subjects have several
-# blocks, use ``StratifiedGroupKFold`` with
+# :term:`blocks <block>`, use ``StratifiedGroupKFold`` with
 # ``groups=tensors.metadata["subject"]``, so that no one is on both sides.
 
 pipeline = make_pipeline(model, StandardScaler(), LogisticRegression())

@@ -7,8 +7,8 @@ paper <../paper>`: on a problem whose answer is known, which gets there first?
 """
 
 # %%
-# Ten blocks of 40 × 40 × 40 have six components each. Three of them are common
-# in the first two modes.
+# Ten :term:`blocks <block>` of 40 × 40 × 40 have six components each. Three of
+# them are common in the first two :term:`modes <mode>`.
 
 import warnings
 from functools import partial
