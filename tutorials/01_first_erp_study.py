@@ -125,8 +125,8 @@ figure = model.plot_data(
 #
 # The report
 # ----------
-# ``save`` writes a folder, and returns the path of the report. Open that in a
-# browser.
+# ``save`` writes a folder, and returns the path of the report. This folder is
+# temporary: to open the report in a browser, name one of your own.
 
 report = analysis.save(folder / "results")
 print(*sorted(path.name for path in report.parent.iterdir()), sep="\n")
