@@ -15,6 +15,7 @@ from tests.helpers import peaked, rebuild
 
 from .common import (
     compile_kernels,
+    data_file,
     median_time,
     oddball_tensors,
     plot_lines,
@@ -22,6 +23,10 @@ from .common import (
     rounded,
     timed,
 )
+from .paper import COUPLINGS
+
+_DIGITS = {"Fit": 4, "Fit as printed": 4, "Times as fast": 0}
+_SPECTROGRAM = {"method": "stft", "window": 2, "step": 0.5, "output": "power"}
 
 
 def race(args):
@@ -66,7 +71,7 @@ def race(args):
 
 
 def printed(args):
-    """Our Algorithms 1 and 2, and one default start, beside a plain NumPy transcription of the paper."""
+    """Our Algorithms 1 and 2 beside a plain NumPy transcription of the paper."""
     theirs, rows = printed_algorithms(), []
     blocks, _ = simulate_coupled_tensors(n_common=(5, 5, 0), rng=0)
     compile_kernels()
@@ -75,17 +80,65 @@ def printed(args):
         ("Algorithm 2", mct.lra_concpd_apg, True, 1000),
     ):
         runs = []
-        for seed in range(args.runs or 5):
+        for seed in range(args.runs or 3):
             model, seconds = timed(ours, blocks, 10, (5, 5, 0), max_iter=n_iter, rng=seed)
             result, baseline = timed(theirs, blocks, 10, (5, 5, 0), lra=lra, max_iter=n_iter, seed=seed)
             runs.append((model.fit_, mct.fit_score(blocks, *result), seconds, baseline))
         *fits, seconds, baseline = np.mean(runs, 0)
         rows.append((f"{name}, up to {n_iter} iterations", *fits, baseline / seconds))
-    model = mct.CoupledNCPD(10, (5, 5, 0), weighting=None, n_init=1, rng=0)
-    seconds = median_time(3, model.fit, blocks)
-    rows.append(("One default start, against Algorithm 2", model.fit_, rows[-1][2], baseline / seconds))
     table = pd.DataFrame(rows, columns=["Ours", "Fit", "Fit as printed", "Times as fast"])
     return rounded(table, **{"Fit": 4, "Fit as printed": 4, "Times as fast": 1})
+
+
+def _start_beside_printed(arrays, rank, n_common, lra):
+    """Return the Fit and the time of one default start, and of a printed algorithm."""
+    model = mct.CoupledNCPD(rank, n_common, weighting=None, n_init=1, rng=0)
+    seconds = median_time(5, model.fit, arrays)
+    result, baseline = timed(printed_algorithms(), arrays, rank, n_common, lra=lra)
+    return {
+        "Fit": model.fit_,
+        "Fit as printed": mct.fit_score(arrays, *result),
+        "Time (s)": seconds,
+        "As printed (s)": baseline,
+        "Times as fast": baseline / seconds,
+    }
+
+
+def one_start(args):
+    """One default start beside the printed Algorithm 2, in Experiments 1a to 1c."""
+    rows = {
+        str(one): _start_beside_printed(simulate_coupled_tensors(n_common=one, rng=0)[0], 10, one, lra=True)
+        for one in COUPLINGS
+    }
+    table = pd.DataFrame(rows).T
+    table.loc["Geometric mean"] = np.exp(np.log(table).mean())
+    return rounded(table.reset_index(names="Common"), **_DIGITS)
+
+
+def resting(args):
+    """One default start beside the printed Algorithm 1, on the power of resting EEG."""
+    files = sorted(data_file("eegmat").glob("*_1.edf"))
+    raws = [mne.io.read_raw_edf(file).pick(range(19)).crop(tmax=168) for file in files]
+    power = np.array(mct.compute_tensors(raws, np.arange(2, 30.1, 0.5), **_SPECTROGRAM).data, float)
+    row = _start_beside_printed(list(power / power.std()), 16, (10, 10, 0), lra=False)
+    return rounded(pd.DataFrame([{"Blocks": " × ".join(map(str, power.shape)), **row}]), **_DIGITS)
+
+
+def resampling(args):
+    """A default fit, 20 split halves and 20 bootstrap samples, beside one fit by TensorLy."""
+    tensors = oddball_tensors(["novel"])
+    stacked = np.array(tensors.data, float) / np.std(tensors.data)
+
+    def ours():
+        model = mct.CoupledNCPD(9, rng=0).fit(tensors)
+        return [mct.assess_stability(model, tensors, resample=kind) for kind in ("split-half", "bootstrap")]
+
+    seconds = median_time(args.runs or 3, ours)
+    baseline = median_time(
+        args.runs or 3, non_negative_parafac_hals, stacked, 9, init="random", random_state=0
+    )
+    row = {"Our 61 fits (s)": seconds, "One of TensorLy's (s)": baseline, "Times as fast": baseline / seconds}
+    return rounded(pd.DataFrame([row]), **{"Times as fast": 1})
 
 
 def _extra_memory(function, *args):
@@ -167,4 +220,4 @@ def sweep(args):
     )
 
 
-BENCHMARKS = race, printed, blocks, morlet, ongoing, sweep
+BENCHMARKS = race, resampling, one_start, resting, printed, blocks, morlet, ongoing, sweep
