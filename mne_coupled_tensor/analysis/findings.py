@@ -28,7 +28,7 @@ class Finding(NamedTuple):
     details: list[str]
 
     def __str__(self) -> str:
-        return " ".join([self.headline, *self.details])
+        return "\n- ".join([self.headline, *self.details])
 
 
 def findings_of(evidence: Evidence) -> list[Finding]:

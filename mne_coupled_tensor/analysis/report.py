@@ -79,6 +79,11 @@ def make_report(
     -------
     mne.Report
         Write it with its ``save`` method.
+
+    Examples
+    --------
+    >>> test = mct.compare_weights(model, "group")  # doctest: +SKIP
+    >>> mct.make_report(model, statistics=test, tensors=tensors).save("report.html")  # doctest: +SKIP
     """
     fitted_of(model)
     if isinstance(statistics, pd.DataFrame):

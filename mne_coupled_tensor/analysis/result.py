@@ -9,7 +9,7 @@ import mne
 import pandas as pd
 
 from ..io.tables import write_table
-from ..utils.html import notebook_view
+from ..utils.html import Sentences, notebook_view
 from ..utils.types import FilePath
 from .caveats import caveats_of
 from .evidence import Evidence
@@ -45,7 +45,7 @@ class Analysis(Evidence):
 
     @cached_property
     def findings(self) -> list[str]:
-        """A paragraph for each question, and one about the model."""
+        """For each question, and then for the model: a first sentence, and a line for each detail."""
         return [str(finding) for finding in findings_of(self)]
 
     @cached_property
@@ -62,9 +62,8 @@ class Analysis(Evidence):
         return f"<Analysis | {' '.join(finding.headline for finding in findings_of(self))}>"
 
     def _repr_html_(self) -> str:
-        facts: dict[str, object] = {finding.question: finding for finding in findings_of(self)}
-        facts |= {f"Caveat {n}": caveat for n, caveat in enumerate(self.caveats, 1)}
-        return notebook_view("Analysis", facts)
+        facts = {one.question: Sentences([one.headline, *one.details]) for one in findings_of(self)}
+        return notebook_view("Analysis", facts | {"Caveats": Sentences(self.caveats)})
 
     def make_report(self, *, title: str = TITLE, report: mne.Report | None = None) -> mne.Report:
         """Make the report, without saving anything.

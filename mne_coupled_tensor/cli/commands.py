@@ -161,6 +161,8 @@ def _summarise(analysis: Analysis, report: Path) -> None:
         shown = shown.join(test.filter(["t", "F", "df", "p", "p_corrected", "effect_size"]))
     say(shown.dropna(axis=1, how="all").reset_index().to_string(index=False, float_format="{:.3g}".format))
     for finding in analysis.findings:
-        say(f"\n{textwrap.fill(finding, 110, break_long_words=False)}")
+        say("")
+        for line in finding.splitlines():
+            say(textwrap.fill(line, 110, subsequent_indent="  ", break_long_words=False))
     caveats = f", and read its {len(analysis.caveats)} caveats" if len(analysis.caveats) > 1 else ""
     say(f"\nThe results are in {report.parent}. Open {report} in a browser{caveats}.")

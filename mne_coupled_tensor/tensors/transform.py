@@ -143,7 +143,7 @@ def _summed(values: Array, itc: bool) -> Array:
     """Add up the phases or the powers of (trial, cell) coefficients, in double precision."""
     if itc:
         return np.asarray(unit_phases(values).sum(0), complex)
-    parts = values.view(values.real.dtype)
+    parts = np.ascontiguousarray(values).view(values.real.dtype)
     squares = np.square(parts[0], out=parts[0]) if len(parts) == 1 else np.einsum("ij,ij->j", parts, parts)
     return np.asarray(np.add(squares[::2], squares[1::2], dtype=float))
 

@@ -10,11 +10,21 @@ if TYPE_CHECKING:
 _MOST_ROWS, _MOST_COLUMNS = 30, 20
 
 
+class Sentences(list[str]):
+    """A value that is shown as a list."""
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, Sentences):
+        return f"<ul>{''.join(f'<li>{escape(one)}</li>' for one in value)}</ul>"
+    return escape(str(value))
+
+
 def facts_table(facts: Mapping[str, object], title: str = "") -> str:
     """Lay out names and values, which stay text whatever they contain."""
     rows = "".join(
         f'<tr><th style="text-align: left">{escape(name)}</th>'
-        f'<td style="text-align: left">{escape(str(value))}</td></tr>'
+        f'<td style="text-align: left">{_cell(value)}</td></tr>'
         for name, value in facts.items()
     )
     caption = f'<caption style="caption-side: top">{escape(title)}</caption>' if title else ""

@@ -1,5 +1,6 @@
 import runpy
 from unittest.mock import Mock
+from xml.etree import ElementTree
 
 import mne
 import numpy as np
@@ -9,6 +10,7 @@ from statsmodels.stats.multitest import multipletests
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.analysis.result import Analysis
+from tests.analysis.conftest import NASTY
 from tests.helpers import make_epochs
 
 QUICK = {"freqs": [8, 12, 20], "n_components": 1, "n_init": 1, "tol": 1e-3, "verbose": False}
@@ -39,6 +41,12 @@ def test_the_planted_effect_is_found_and_the_unrelated_column_is_not(analysis):
     assert group.startswith("The recordings differ by group")
     assert age.startswith("The overall test gave no evidence that the recordings vary with age")
     assert "does not show that there is no relation" in age
+
+
+def test_a_notebook_lists_the_findings_with_text_as_text(analysis):
+    lines = [item.text for item in ElementTree.fromstring(analysis._repr_html_()).iter("li")]
+    assert lines == [*"\n- ".join(analysis.findings).split("\n- "), *analysis.caveats]
+    assert NASTY in lines[0]
 
 
 def test_the_overall_tests_are_those_of_find_effect_corrected_over_the_measures(analysis):

@@ -35,6 +35,17 @@ def test_morlet_power_is_mnes_over_the_sampling_rate(activity, decim, n_trials):
     assert_close(block_of(make_epochs(values, sfreq=256), FREQS, **options), theirs)
 
 
+@pytest.mark.parametrize("n_channels", [1, 3])
+@pytest.mark.parametrize("n_trials", [1, 30])
+def test_a_few_channels_have_the_power_that_they_have_among_many(n_channels, n_trials):
+    epochs = make_epochs(noise(n_trials, 15, 193))
+    for method in METHODS:
+        for decim in 1, 4:
+            options = {"freqs": range(8, 40), "method": method, "decim": decim}
+            few = block_of(epochs, picks=epochs.ch_names[:n_channels], **options)
+            assert_close(few, block_of(epochs, **options)[:n_channels])
+
+
 def test_amplitude_and_itc_are_mnes():
     epochs = make_epochs()
     power, itc = epochs.compute_tfr("morlet", FREQS, n_cycles=3, average=True, return_itc=True)
