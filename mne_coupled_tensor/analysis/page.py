@@ -28,7 +28,7 @@ _STYLES: dict[str, Callable[[float], str]] = {
 # A number, with the name and sign before it and the unit after it.
 _QUANTITY = re.compile(
     r"(?<![\w.])((?:[ptFdr](?:\([\d., ]+\))?|η²) (?:=|&lt;) )?"
-    r"[−-]?\d+(\.\d+)?(e[−+-]\d+)?( (Hz|ms|s|µV(/√Hz|²/Hz)?)\b)?"
+    r"[−-]?\d+(\.\d+)*(e[−+-]\d+)?( (Hz|ms|s|µV(/√Hz|²/Hz)?)\b)?"
 )
 
 

@@ -17,6 +17,7 @@ from .problem import Problem, Step
 from .rules import HALS, Rule
 from .targets import Target
 
+_ROUNDINGS = 16  # A squared error within so many of zero only flickers.
 _CYCLE = 10  # Sweeps.
 
 
@@ -181,7 +182,8 @@ def solve(
             best = state
         # The error is a root of a difference, so rounding hides ever larger changes as it falls.
         resolution = problem.epsilon / 4 / max(error, problem.epsilon**0.5) if tol else 0
-        n_calm = n_calm + 1 if abs(error - previous) < max(tol, resolution) else 0
+        is_exact = tol > 0 and n_worse > 0 and error**2 < _ROUNDINGS * problem.epsilon
+        n_calm = n_calm + 1 if is_exact or abs(error - previous) < max(tol, resolution) else 0
         # Lags move in steps, and can go round for ever while they are centred.
         if n_calm >= patience or (problem.priors and n_worse >= _CYCLE):
             return Run(best, history, True)
