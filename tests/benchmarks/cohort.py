@@ -52,26 +52,6 @@ def _prepare():
     compile_kernels()
 
 
-def _analyse(n_subjects):
-    _prepare()
-    with tempfile.TemporaryDirectory() as folder:
-        options = {"method": "stft", "cache_dir": folder}
-        tensors, computing = timed(mct.compute_tensors, _recordings(n_subjects, LARGE), FREQS, **options)
-        model, fitting = timed(mct.CoupledNCPD(10, rng=0).fit, tensors)
-        n_bytes = n_subjects * tensors.data[0].nbytes
-    return n_subjects, n_bytes / 1e9, computing, fitting, _peak_gib(), model.fit_
-
-
-def on_disk(args):
-    rows = [_in_fresh_process(_analyse, n_subjects) for n_subjects in (50, 500)]
-    table = pd.DataFrame(
-        rows, columns=["Subjects", "Tensors (GB)", "Transform (s)", "Fit (s)", "Peak (GiB)", "Fit"]
-    )
-    total = table["Transform (s)"] + table["Fit (s)"]
-    table["Time over 50 subjects"] = total / total[0]
-    return rounded(table, **{"Tensors (GB)": 1, "Peak (GiB)": 2, "Fit": 3, "Time over 50 subjects": 1})
-
-
 def disk_and_memory(args):
     """A default fit of 60 large blocks. The two take turns, so that a change in the load bears on both."""
     with tempfile.TemporaryDirectory() as folder:
@@ -139,4 +119,4 @@ def on_cluster_large(args):
     return _cluster_table((50, 200), LARGE)
 
 
-BENCHMARKS = (on_disk, disk_and_memory, on_cluster, on_cluster_large)
+BENCHMARKS = (disk_and_memory, on_cluster, on_cluster_large)
