@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..model.estimator import CoupledNCPD, fitted_of
@@ -53,11 +54,24 @@ class Evidence:
         table = self.effects[name][measure].table
         return table.assign(p_corrected=(table["p_corrected"] * len(self.effects[name])).clip(upper=1))
 
+    def _place_of_effect(self, name: str) -> dict[str, Any]:
+        """Return where an effect in the model's own measure peaks, as options of ``plot_data``."""
+        effect = self.effects.get(name, {}).get(_measure_name(self._labels))
+        if effect is None:
+            return {}
+        peak = effect.table.filter(like="peak_").iloc[0].dropna()
+        place = {str(key).removeprefix("peak_"): value for key, value in peak.items()}
+        axes = fitted_of(effect.model).labels, self._labels
+        is_alike = axes[0].info.ch_names == axes[1].info.ch_names and all(
+            np.array_equal(*(getattr(own, f"{mode}s") for own in axes)) for mode in set(place) - {"channel"}
+        )
+        return place if is_alike else {}
 
-def _measure_name(effect: Effect) -> str:
-    """Name what an effect was looked for in."""
-    measure = fitted_of(effect.model).labels.measure
-    if measure.is_spectrum:
+
+def _measure_name(labels: Labels) -> str:
+    """Name what an effect is looked for in."""
+    measure = labels.measure
+    if measure.is_spectrum or labels.continuous:
         return "spectrum"
     return {"itc": "ITC", None: "values"}.get(measure.output) or str(measure.output)
 
@@ -71,7 +85,7 @@ def by_question(effects: Sequence[Effect]) -> dict[str, dict[str, Effect]]:
     for own in questions.values():
         design, measures = own[0]._design, dict[str, Effect]()
         for effect in own:
-            measures[_unused(_measure_name(effect), measures)] = effect
+            measures[_unused(_measure_name(fitted_of(effect.model).labels), measures)] = effect
         terms = [*([] if design.between is None else [design.between]), *design.within]
         gathered[_unused(" × ".join(str(term.name) for term in terms), gathered)] = measures
     return gathered

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.signal import find_peaks
 
 from ..model.estimator import fitted_of
 from ..stats.effect.design import Design
@@ -17,6 +18,7 @@ from .wording import ALPHA, capital, components, counted, decimals, number, p_te
 REPLICATED = 0.8  # As in the rule that chooses the number of components.
 
 _MOST_SENTENCES = 4  # For one test. The tables have the rest.
+_PROMINENT = 0.25  # A peak is named if it rises by this share of the spectrum's largest value.
 _NOUNS = {"weight": "size", "latency": "latency", "frequency": "peak frequency"}
 
 
@@ -148,7 +150,20 @@ class _Components:
 
     def name(self, component: int) -> str:
         place = peak(self.summary.loc[component]) if component in self.summary.index else ""
-        return f"component {component} ({place})" if place else f"component {component}"
+        if not place:
+            return f"component {component}"
+        return f"component {component} ({place}{self._second_peak(component)})"
+
+    def _second_peak(self, component: int) -> str:
+        """Name a rhythm that the largest value would hide, as 1/f activity hides alpha."""
+        fitted = fitted_of(self.evidence.model)
+        family = next(one for one in fitted.common if one.component == component)
+        spectrum = np.nan_to_num(np.abs(fitted.profile(family, 1)))
+        rows = find_peaks(spectrum, prominence=_PROMINENT * spectrum.max())[0]
+        others = [row for row in rows if row != spectrum.argmax()]
+        if not others:
+            return ""
+        return f"; a second peak at {number(fitted.labels.freqs[max(others, key=spectrum.item)])} Hz"
 
     def description(self) -> Finding:
         model, stability = self.evidence.model, self.evidence.stability

@@ -42,7 +42,7 @@ COLUMNS = {
     "p": ("p", "The chance of so strong a result if there is no effect, for this row alone."),
     "p_corrected": (
         "Corrected p",
-        "The same, allowing for the other rows or measures. Under 0.05 is significant.",
+        "A p-value that allows for the other rows or measures. Under 0.05 is significant.",
     ),
     "effect_size": ("Effect size", "Cohen's d beside t, and partial η² beside F."),
     "estimate": ("Estimate", "The coefficient or the difference, in the unit of the weights."),

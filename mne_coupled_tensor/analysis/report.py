@@ -236,9 +236,14 @@ def _fit(page: Page, evidence: Evidence, by: Any) -> Iterator[str]:
             facts["by"]: facts["levels"] for facts in tests if len(facts.get("levels", ())) in range(2, 5)
         }
         query = evidence.parameters.get("query")
-        caption = "The mean data, the model of them, and the residual: what the model leaves out."
         for column, levels in (asked or {"auto": None}).items():
-            figure = model.plot_data(evidence.tensors, by=column, levels=levels, query=query, show=False)
+            place = evidence._place_of_effect(column)
+            caption = "The mean data, the model of them, and the residual: what the model leaves out."
+            if place:
+                caption += " The place is the largest pattern's peak, which overstates the difference."
+            figure = model.plot_data(
+                evidence.tensors, by=column, levels=levels, query=query, show=False, **place
+            )
             yield page.figure(
                 figure, "Data and model" if levels is None else f"Data and model by {column}", caption
             )

@@ -49,6 +49,22 @@ def test_a_notebook_lists_the_findings_with_text_as_text(analysis):
     assert NASTY in lines[0]
 
 
+def test_the_data_are_shown_where_the_effect_peaks(analysis):
+    place = analysis._place_of_effect("group")
+    assert (place["channel"], place["freq"]) == ("Fz", 6)
+    assert place["time"] == pytest.approx(0.35, abs=0.07)  # The planted burst's latency and width.
+
+
+@pytest.mark.parametrize(
+    ("alpha", "name"), [(0.5, "1 Hz, 0 ms; a second peak at 10 Hz)"), (0, "1 Hz, 0 ms)")]
+)
+def test_a_rhythm_above_the_background_is_named(alpha, name):
+    freqs = np.arange(1.0, 21)
+    block = np.einsum("c,f,t->cft", [1, 2], 1 / freqs + alpha * (freqs == 10), [2, 1])
+    tensors = mct.GroupTensors.from_arrays([block] * 2, mne.create_info(2, 1.0, "eeg"), freqs, [0, 1])
+    assert name in Analysis(model=mct.CoupledNCPD(1, rng=0).fit(tensors)).findings[-1]
+
+
 def test_the_overall_tests_are_those_of_find_effect_corrected_over_the_measures(analysis):
     p = [mct.find_effect(own, "age", rng=0).p for own in (analysis.tensors, analysis.waveforms)]
     np.testing.assert_allclose(analysis.overall.loc["age", "p"], p)
