@@ -1,12 +1,16 @@
 """What a reader must know before trusting the findings."""
 
+import re
 from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
 
 from ..model.estimator import fitted_of
 from ..utils.checks import listing
 from .evidence import Evidence
 from .findings import REPLICATED, confounds
-from .wording import capital, components, counted
+from .wording import ALPHA, capital, components, counted, series
 
 _FLAGS = {
     "edge": "peaks where the ends of the epoch distort the transform",
@@ -15,6 +19,7 @@ _FLAGS = {
     "one subject": "comes mostly from one subject",
 }
 _FEW_SUBJECTS = 8
+_ABOVE_EYES, _BLINK_HERTZ = r"(?i)(EEG )?(Fp[12z]|AF[78])", 4
 
 
 def caveats_of(evidence: Evidence) -> list[str]:
@@ -29,8 +34,28 @@ def caveats_of(evidence: Evidence) -> list[str]:
             for message in (message for message in effect.caveats if message not in of_recordings):
                 of_tests.setdefault(message, []).append(f"the {measure} by {name}")
     tests = [f"In testing {' and '.join(names)}: {message}" for message, names in of_tests.items()]
-    general = *of_recordings, *evidence.warnings, *evidence.choices, *_of_model(evidence)
+    general = *of_recordings, *evidence.warnings, *evidence.choices, *_of_model(evidence), *_of_eyes(evidence)
     return list(dict.fromkeys([*tests, *general]))
+
+
+def _of_eyes(evidence: Evidence) -> Iterator[str]:
+    """Doubt the components and the significant patterns that are slow, and largest at the forehead."""
+    names = [f"component {k}" for k in _like_blinks(evidence.model.summary())]
+    for name, effects in evidence.effects.items():
+        for measure in effects:
+            table = evidence._effect_table(name, measure)
+            found = _like_blinks(table[table["p_corrected"] < ALPHA])
+            names += [f"pattern {k} of {name} in the {measure}" for k in found]
+    if names:
+        yield f"Blinks or eye movements may be behind what peaks above the eyes: {series(names)}."
+
+
+def _like_blinks(peaks: pd.DataFrame) -> pd.Index:
+    peaks = peaks.reindex(columns=["peak_channel", "peak_freq"])
+    is_frontal = np.array(
+        [bool(re.fullmatch(_ABOVE_EYES, str(name))) for name in peaks["peak_channel"]], bool
+    )
+    return peaks.index[is_frontal & ~(peaks["peak_freq"] > _BLINK_HERTZ)].unique()
 
 
 def _of_model(evidence: Evidence) -> Iterator[str]:

@@ -18,7 +18,7 @@ from .wording import ALPHA, capital, components, counted, decimals, number, p_te
 REPLICATED = 0.8  # As in the rule that chooses the number of components.
 
 _MOST_SENTENCES = 4  # For one test. The tables have the rest.
-_PROMINENT = 0.25  # A peak is named if it rises by this share of the spectrum's largest value.
+_PROMINENT = 0.1  # A peak is named if it rises by this share of the spectrum's largest value.
 _NOUNS = {"weight": "size", "latency": "latency", "frequency": "peak frequency"}
 
 

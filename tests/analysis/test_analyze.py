@@ -65,6 +65,16 @@ def test_a_rhythm_above_the_background_is_named(alpha, name):
     assert name in Analysis(model=mct.CoupledNCPD(1, rng=0).fit(tensors)).findings[-1]
 
 
+@pytest.mark.parametrize(
+    ("channel", "freq", "is_doubted"), [("FP1", 2, True), ("FP1", 10, False), ("Oz", 2, False)]
+)
+def test_slow_activity_above_the_eyes_is_doubted(channel, freq, is_doubted):
+    freqs, info = np.arange(1.0, 21), mne.create_info(["Cz", channel], 1.0, "eeg")
+    block = np.einsum("c,f,t->cft", [1, 2], 1 + (freqs == freq), [2, 1])
+    model = mct.CoupledNCPD(1, rng=0).fit(mct.GroupTensors.from_arrays([block] * 2, info, freqs, [0, 1]))
+    assert any("above the eyes: component 0" in one for one in Analysis(model=model).caveats) == is_doubted
+
+
 def test_the_overall_tests_are_those_of_find_effect_corrected_over_the_measures(analysis):
     p = [mct.find_effect(own, "age", rng=0).p for own in (analysis.tensors, analysis.waveforms)]
     np.testing.assert_allclose(analysis.overall.loc["age", "p"], p)
