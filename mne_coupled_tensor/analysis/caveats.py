@@ -6,7 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from ..model.amplitudes import peak_of
 from ..model.estimator import fitted_of
+from ..selection.order import OrderSelection
 from ..utils.checks import listing
 from .evidence import Evidence
 from .findings import REPLICATED, confounds
@@ -14,7 +16,7 @@ from .wording import ALPHA, capital, components, counted, series
 
 _FLAGS = {
     "edge": "peaks where the ends of the epoch distort the transform",
-    "flat": "hardly changes over time, so it is background rather than a response",
+    "flat": "changes little between the epoch's edges, so it is likely background rather than a response",
     "one channel": "lies almost wholly in one channel",
     "one subject": "comes mostly from one subject",
 }
@@ -43,7 +45,7 @@ def _of_eyes(evidence: Evidence) -> Iterator[str]:
     names = [f"component {k}" for k in _like_blinks(evidence.model.summary())]
     for name, effects in evidence.effects.items():
         for measure in effects:
-            table = evidence._effect_table(name, measure)
+            table = evidence._corrected(name, measure).table
             found = _like_blinks(table[table["p_corrected"] < ALPHA])
             names += [f"pattern {k} of {name} in the {measure}" for k in found]
     if names:
@@ -56,6 +58,13 @@ def _like_blinks(peaks: pd.DataFrame) -> pd.Index:
         [bool(re.fullmatch(_ABOVE_EYES, str(name))) for name in peaks["peak_channel"]], bool
     )
     return peaks.index[is_frontal & ~(peaks["peak_freq"] > _BLINK_HERTZ)].unique()
+
+
+def _near_threshold(order: OrderSelection) -> list[int]:
+    """List the numbers that could change the choice, since their quartiles lie around the threshold."""
+    table = order.table.loc[order.best :]
+    is_near = (table["weakest_low"] < order.threshold) & (order.threshold <= table["weakest_high"])
+    return list(table.index[is_near])
 
 
 def _of_model(evidence: Evidence) -> Iterator[str]:
@@ -71,7 +80,8 @@ def _of_model(evidence: Evidence) -> Iterator[str]:
             "The number of trials does not bias a waveform. For components that are free of that doubt, run "
             "again with the option output set to waveform."
         )
-    if shrinkage := fitted_of(model).constraints.shrinkage:
+    fitted = fitted_of(model)
+    if shrinkage := fitted.constraints.shrinkage:
         yield (
             f"The shrinkage of {shrinkage:g}, which keeps components from cancelling one another, lowers "
             "their amplitudes a little. They are parts of the signal, and need not equal a peak read from "
@@ -85,6 +95,18 @@ def _of_model(evidence: Evidence) -> Iterator[str]:
                 f"Component {component} "
                 f"{', and '.join(_FLAGS.get(flag, flag) for flag in flags.split(', '))}."
             )
+    if downward := {one.component for one in fitted.common if peak_of(fitted, one).factor < 0}:
+        yield (
+            f"The amplitudes of {components(sorted(downward))} are negative at the peak. Tests are of a "
+            "component's size, so there a positive t or d means more negative. A test of the exported "
+            "amplitudes has the same p and the opposite sign."
+        )
+    if evidence.order is not None and (doubtful := _near_threshold(evidence.order)):
+        yield (
+            f"The number of components is a close call: at {series(doubtful)}, the weakest replicates in "
+            "some splits and not in others, so another seed may choose differently. The tests of components "
+            "depend on that number; the overall test does not."
+        )
     if stability is None or stability.resample is None:
         yield "Whether the components replicate in other subjects was not checked."
     elif len(weak := stability.table.index[stability.table["above_chance"] < REPLICATED]):

@@ -1,7 +1,7 @@
 """Everything that a report is made from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,7 @@ class Evidence:
     stability: Stability | None = None
     clusters: Clusters | None = None
     choices: Sequence[str] = ()  # What was decided for the user.
+    pooled: Sequence[str] = ()  # The kinds of event that share each block, where no conditions were named.
     warnings: Sequence[str] = ()  # Those that no other field keeps.
     parameters: Mapping[str, Any] = field(default_factory=dict)  # Besides the measure's and the model's.
 
@@ -49,10 +50,15 @@ class Evidence:
         columns = ["comparison", "measure", "p", "p_corrected", "n_subjects", "n_permutations"]
         return pd.DataFrame(rows, columns=columns).set_index(columns[:2])
 
-    def _effect_table(self, name: str, measure: str) -> pd.DataFrame:
-        """Return an effect's components, corrected over the measures too."""
-        table = self.effects[name][measure].table
-        return table.assign(p_corrected=(table["p_corrected"] * len(self.effects[name])).clip(upper=1))
+    def _corrected(self, name: str, measure: str) -> Effect:
+        """Return an effect with all its p-values corrected over the measures too."""
+        effect, count = self.effects[name][measure], len(self.effects[name])
+        return replace(
+            effect,
+            p=self.overall.loc[(name, measure), "p_corrected"],
+            table=effect.table.assign(p_corrected=(effect.table["p_corrected"] * count).clip(upper=1)),
+            _correction=f", corrected for {count} measures" if count > 1 else "",
+        )
 
     def _place_of_effect(self, name: str) -> dict[str, Any]:
         """Return where an effect in the model's own measure peaks, as options of ``plot_data``."""

@@ -9,7 +9,6 @@ from scipy.signal import find_peaks
 
 from ..model.estimator import fitted_of
 from ..stats.effect.design import Design
-from ..stats.effect.result import Effect
 from ..stats.nuisance import MIMICS
 from .evidence import Evidence
 from .sizes import Facts, size_of
@@ -93,7 +92,7 @@ def _overall(evidence: Evidence, name: str) -> Iterator[str]:
     if sound:
         yield f"The overall test shows that there is a {kind} somewhere, not where or when."
     for measure in sound:
-        yield _patterns(effects[measure], evidence._effect_table(name, measure), measure, kind)
+        yield _patterns(evidence._corrected(name, measure).table, measure, kind)
 
 
 def _claim(design: Design) -> tuple[str, str]:
@@ -111,7 +110,7 @@ def _claim(design: Design) -> tuple[str, str]:
     )
 
 
-def _patterns(effect: Effect, table: pd.DataFrame, measure: str, kind: str) -> str:
+def _patterns(table: pd.DataFrame, measure: str, kind: str) -> str:
     found = table[table["p_corrected"] < ALPHA]
     if found.empty:
         row = table.iloc[0]
@@ -207,7 +206,7 @@ class _Components:
                 "them."
             )
         if any_found and is_supported is False:
-            yield "Without support from the overall test, they are exploratory."
+            yield "Without support from the overall test, any finding in a component is exploratory."
 
     def _term(self, table: pd.DataFrame, term: str, facts: Facts) -> Iterator[str]:
         noun, found = _NOUNS[facts.get("measure", "weight")], table[table["p_corrected"] < ALPHA]
@@ -224,6 +223,8 @@ class _Components:
                 f"No component of the model varies significantly in {noun} {question} ({tests}; least "
                 f"{corrected}{least})."
             )
+        elif len(table) == 1:
+            yield f"The model's one component varies in {noun} {question} ({tests})."
         else:
             verb = "varies" if len(found) == 1 else "vary"
             yield (

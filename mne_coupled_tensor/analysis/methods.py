@@ -10,6 +10,7 @@ import pandas as pd
 
 from .. import __version__
 from ..model.estimator import fitted_of
+from ..stats.effect.design import Design
 from ..tensors.labels import INTERPOLATED, MASKED, Labels
 from .evidence import Evidence
 from .wording import counted, number, series
@@ -55,6 +56,11 @@ _CORRECTIONS = {
     "bonferroni": "Bonferroni's correction",
     "max_t": "correction by the permuted largest statistic (Westfall and Young, 1993)",
     None: "no correction",
+}
+_SCALES = {
+    0.0: "in decibels, from stretches as long as the shortest recording",
+    0.25: "as its fourth root",
+    0.5: "as its square root",
 }
 _COLUMNS = "map", "spectrum", "time course"
 
@@ -102,11 +108,14 @@ def _data(evidence: Evidence) -> Iterator[str]:
         own = labels.metadata.get(labels.name_of_counts(column), pd.Series([0]))
         if own.max() > 0:
             yield f"Up to {counted(int(own.max()), 'bad channel')} per recording were {done}."
+    if evidence.pooled:
+        yield f"The trials of the events {series(evidence.pooled)} were pooled."
+    each = "condition" if len(conditions) > 1 else "recording"
     if labels.measure.equalize:
         scope = "within each subject" if labels.measure.equalize == "subject" else "over all subjects"
-        yield f"Trials were equalised at random {scope}, leaving {_span(counts)} per condition."
+        yield f"Trials were equalised at random {scope}, leaving {_span(counts)} per {each}."
     elif counts.dtype.kind in "fiu" and counts.max() > 1:
-        yield f"Each subject had {_span(counts)} trials per condition."
+        yield f"Each subject had {_span(counts)} trials per {each}."
 
 
 def _transform(labels: Labels) -> Iterator[str]:
@@ -159,8 +168,9 @@ def _model(evidence: Evidence) -> Iterator[str]:
     names = list(_COLUMNS) if fitted.labels.info is not None else [f"mode {n}" for n in range(fitted.order)]
     kind = "CP" if signed.is_signed else "nonnegative CP"
     scaled = "scaled to equal norm and " if model.weighting else ""
+    each = "subject" if fitted.labels.column("subject").is_unique else "subject and condition"
     yield (
-        f"The {len(fitted.factors)} arrays, one for each subject and condition, were {scaled}decomposed "
+        f"The {len(fitted.factors)} arrays, one for each {each}, were {scaled}decomposed "
         f"together into {_span(fitted.ties.ranks)} component{'' if fitted.ties.ranks.max() == 1 else 's'} "
         f"by coupled {kind} (canonical polyadic, or PARAFAC) decomposition (Wang, Liu and Cong, 2023)."
     )
@@ -220,25 +230,8 @@ def _checks(evidence: Evidence) -> Iterator[str]:
 def _tests(evidence: Evidence) -> Iterator[str]:
     if query := evidence.parameters.get("query"):
         yield f"The tests took only the data with {query}."
-    for name, effects in evidence.effects.items():
-        first = next(iter(effects.values()))
-        count = f"all {first.n_permutations}" if first._is_exhaustive else f"{first.n_permutations} random"
-        how = "sign flips" if first._design.between is None else "permutations"
-        yield (
-            f"The effect of {first._design} was tested overall in the {series(effects)}: the subjects' "
-            f"{'differences' if first._design.within else 'deviations from the mean'} were decomposed into "
-            f"{counted(len(first.table), 'pattern')} without their labels, and their scores on all patterns "
-            f"were tested together with {count} {how}."
-        )
-        if len(effects) > 1 and name == list(evidence.effects)[-1]:
-            yield "Overall p-values were corrected over the measures (Holm, 1979)."
     if evidence.effects:
-        more = (
-            ", and by Bonferroni's method over the measures"
-            if any(len(own) > 1 for own in evidence.effects.values())
-            else ""
-        )
-        yield f"Single patterns were corrected by step-down max-t (Westfall and Young, 1993){more}."
+        yield from _overall_tests(evidence)
     if (waves := evidence.waveforms) is not None:
         yield from (
             re.sub("^Each average waveform", "Each waveform, the average of all trials,", one)
@@ -248,6 +241,41 @@ def _tests(evidence: Evidence) -> Iterator[str]:
         yield from _test(table)
     if evidence.clusters is not None:
         yield "Components were clustered by the correlations of their maps, with average linkage."
+
+
+def _overall_tests(evidence: Evidence) -> Iterator[str]:
+    for effects in evidence.effects.values():
+        first = next(iter(effects.values()))
+        count = f"all {first.n_permutations}" if first._is_exhaustive else f"{first.n_permutations} random"
+        how = "sign flips" if first._design.between is None else "permutations"
+        yield (
+            f"The effect of {first._design} was tested overall in the {series(effects)}, in "
+            f"{_sample(first._design)}, with {counted(len(first.table), 'pattern')} and {count} {how}."
+        )
+    scales = {name: one._scale for own in evidence.effects.values() for name, one in own.items()}
+    for measure, scale in scales.items():
+        if scale.exponent != 1:
+            yield f"For that, the {measure} was taken {_SCALES[scale.exponent]}."
+    yield (
+        "Each subject's data were averaged over whatever was not tested, reduced to their difference between "
+        "the levels (between subjects: their deviation from the mean), and scaled to about unit norm. These "
+        "were decomposed into the patterns without their labels, and scored on them by ridge regression. "
+        "The statistic was the effect's sum of squares over all scores, divided by its error's as in "
+        "Welch's test."
+    )
+    more = ""
+    if any(len(own) > 1 for own in evidence.effects.values()):
+        yield "Overall p-values were corrected over the measures (Holm, 1979)."
+        more = ", and by Bonferroni's method over the measures"
+    yield f"Single patterns were corrected by step-down max-t (Westfall and Young, 1993){more}."
+
+
+def _sample(design: Design) -> str:
+    subjects = counted(len(design.subjects), "subject")
+    if design.between is None or design.groups is None or design.between.is_number:
+        return subjects
+    sizes = design.groups.value_counts()
+    return f"{subjects} ({series(f'{sizes[level]} in {level}' for level in design.between.levels)})"
 
 
 def _test(table: pd.DataFrame) -> Iterator[str]:
@@ -267,8 +295,9 @@ def _test(table: pd.DataFrame) -> Iterator[str]:
             if "test" in table
             else "t-tests of contrasts"
         )
+        sides = "two-sided; " if "t" in table else ""
         test += f"; sums of squares of type {facts['ss_type']}" if "ss_type" in facts else ""
         yield (
-            f"The components' {what} were {question} ({test}; two-sided, with the subject as the unit), with "
+            f"The components' {what} were {question} ({test}; {sides}the subject was the unit), with "
             f"{_CORRECTIONS[facts['correction']]} over the components."
         )

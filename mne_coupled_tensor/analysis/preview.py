@@ -10,6 +10,7 @@ from typing import Any
 import mne
 import numpy as np
 
+from ..io.participants import POOLED
 from ..recordings.breaks import is_break
 from ..recordings.channels import is_placed
 from ..recordings.cohorts import holds_subjects
@@ -73,6 +74,12 @@ class Preview:
         return all(header.kind in ("Epochs", "Evoked") for header in self.headers)
 
     @property
+    def pooled_events(self) -> list[str]:
+        """The kinds of trial that nothing tells apart."""
+        is_pooled = self.has_trials and self.labels.column("condition").eq(POOLED).all()
+        return self.events if is_pooled and len(self.events) > 1 else []
+
+    @property
     def has_trials(self) -> bool:
         """Whether there are single trials to choose among."""
         return all(header.has_trials for header in self.headers)
@@ -104,6 +111,11 @@ def settle_reading(
         options["conditions"] = list(conditions) or _events_as_conditions(preview)
         choices.append(f"The conditions were taken to be the events {listing(options['conditions'])}.")
         preview = look(options)
+    if options.get("conditions") is None and preview.pooled_events:
+        choices.append(
+            f"The trials of the events {listing(map(repr, preview.pooled_events))} were pooled. To choose "
+            "among them, or to keep them apart, pass the option conditions."
+        )
     if options.get("picks") is None and "exclude" not in options and (others := _not_scalp(preview.headers)):
         options["exclude"] = others
         choices.append(

@@ -10,6 +10,7 @@ import pandas as pd
 
 import mne_coupled_tensor as mct
 
+from ..io.participants import POOLED
 from ..model.estimator import CoupledNCPD
 from ..stats.design import chosen_blocks, compared_blocks
 from ..stats.effect.design import make_design
@@ -54,6 +55,13 @@ class Comparison:
             raise ValueError(
                 f"To compare {self.by!r}, pass a participants table that has this column as the option "
                 "metadata."
+            )
+        if self.by == "condition" and labels.column("condition").eq(POOLED).all():
+            raise ValueError(
+                f"There are no conditions to compare: the {len(labels.metadata)} recordings were taken for "
+                f"{labels.column('subject').nunique()} subjects. If the files' names hold both, pass a "
+                "participants table with the subjects' ids as the option metadata. To compare the events of "
+                "continuous recordings, pass the option epoch."
             )
         levels = self.levels
         if not self.is_number(labels):

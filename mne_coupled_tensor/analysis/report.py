@@ -151,15 +151,11 @@ def _overall(page: Page, evidence: Evidence, name: str) -> Iterator[str]:
     if name not in evidence.effects:
         return
     yield paragraph("The overall test", "h3") + table(evidence.overall.loc[name])
-    for measure, effect in evidence.effects[name].items():
-        caption = _DOTS
-        if len(evidence.effects[name]) > 1:
-            caption += (
-                " The p-values in the figure are for this measure alone; those in the tables allow for all."
-            )
+    for measure in evidence.effects[name]:
+        effect = evidence._corrected(name, measure)
         yield paragraph(f"The effect in the {measure}", "h3")
-        yield page.figure(effect.plot(show=False), f"Effect of {name} in the {measure}", caption)
-        yield folded("All patterns", table(evidence._effect_table(name, measure).rename_axis("pattern")))
+        yield page.figure(effect.plot(show=False), f"Effect of {name} in the {measure}", _DOTS)
+        yield folded("All patterns", table(effect.table.rename_axis("pattern")))
     yield terms("pattern")
 
 

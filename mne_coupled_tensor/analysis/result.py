@@ -147,8 +147,8 @@ class Analysis(Evidence):
         if self.effects:
             overall = self.overall
             patterns = {
-                key: self._effect_table(*key)
-                .rename_axis("pattern")
+                key: self._corrected(*key)
+                .table.rename_axis("pattern")
                 .assign(overall_p=p, overall_p_corrected=both)
                 for key, p, both in zip(overall.index, overall["p"], overall["p_corrected"])
             }

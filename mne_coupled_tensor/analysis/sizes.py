@@ -29,7 +29,7 @@ def size_of(fitted: Fitted, component: int, row: pd.Series, term: str, facts: Fa
         peak = peak_of(fitted, family)
         factor, unit = (
             peak.factor,
-            f"{peak.unit} at its peak{' (tested with negative up)' if peak.factor < 0 else ''}",
+            f"{peak.unit} at its peak{' (larger is more negative)' if peak.factor < 0 else ''}",
         )
     if "by" in facts and facts["transform"] is None:
         return _means({level: factor * row[f"mean[{level}]"] for level in facts["levels"]}, unit)

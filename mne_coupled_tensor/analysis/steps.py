@@ -25,7 +25,7 @@ from ..utils.checks import check_option, spawn_seeds
 from ..utils.log import keeping_caveats, logger, warn
 from ..utils.types import Rng, Verbose
 from .evidence import by_question
-from .preview import Options, settle_reading
+from .preview import Options, Preview, settle_reading
 from .questions import Compare, Questions, choose_equalizing
 from .result import Analysis
 from .script import script_for, script_from_tensors
@@ -119,13 +119,15 @@ def analyze(
     with keeping_caveats() as caveats:
         if isinstance(recordings, GroupTensors):
             _check_given(recordings, waveforms, reading)
-            tensors, choices, questions = recordings, list[str](), questions.checked(recordings._labels)
+            tensors, questions = recordings, questions.checked(recordings._labels)
+            choices, pooled = list[str](), list[str]()
         else:
-            reading, questions, choices, is_time_locked = _plan(recordings, reading, questions, n_jobs)
+            reading, questions, choices, preview = _plan(recordings, reading, questions, n_jobs)
+            pooled = preview.pooled_events if reading.get("conditions") is None else []
             tensors = mct.compute_tensors(recordings, **reading, **common)
             if (
                 waveforms is True
-                and is_time_locked
+                and preview.is_time_locked
                 and questions.comparisons
                 and reading["output"] != "waveform"
             ):
@@ -163,6 +165,7 @@ def analyze(
         order=order,
         stability=stability,
         choices=choices,
+        pooled=pooled,
         warnings=[caveat.message for caveat in caveats],
         parameters=asked | ({} if recordings is tensors else _with_defaults(reading)),
         _script=script or script_from_tensors(given | modelling),
@@ -194,8 +197,8 @@ def _check_given(tensors: GroupTensors, waveforms: bool | GroupTensors, reading:
 
 def _plan(
     recordings: Recordings, reading: Options, questions: Questions, n_jobs: int | None
-) -> tuple[Options, Questions, list[str], bool]:
-    """Complete the options and check the questions. Also tell whether the recordings have waveforms."""
+) -> tuple[Options, Questions, list[str], Preview]:
+    """Complete the options and check the questions."""
     reading, preview, choices = settle_reading(recordings, reading, questions.conditions, n_jobs)
     questions = questions.checked(preview.labels)
     if "equalize" not in reading and reading["output"] != "waveform" and not reading.get("debias"):
@@ -203,7 +206,7 @@ def _plan(
         choices += reasons
     for choice in choices:
         logger.info(choice)
-    return reading, questions, choices, preview.is_time_locked
+    return reading, questions, choices, preview
 
 
 @contextmanager

@@ -241,8 +241,9 @@ class CoupledNCPD(Transformer, Output, BaseEstimator):
         Returns
         -------
         pandas.DataFrame
-            A row for each trial and component: ``subject``, ``condition``, ``trial``, ``component`` and
-            ``weight``; then the trial's metadata, the block's, and its ``event``. ``trial`` is
+            A row for each trial and component: ``subject``, ``condition``, ``trial``, ``component``,
+            ``weight``, and the same at the component's peak as ``peak_amplitude`` in ``peak_unit``; then
+            the trial's metadata, the block's, and its ``event``. ``trial`` is
             ``Epochs.selection``, which rejections do not change. Raw adds the ``onset``, and several runs
             the ``run``. A name that is taken gets the suffix ``_metadata``, ``_table`` or ``_file``. Noise
             can take a weight below zero in any model.

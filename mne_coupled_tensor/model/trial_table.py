@@ -1,6 +1,6 @@
 """The long table of single trials' weights, with what is known of each trial and subject."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -8,6 +8,7 @@ import pandas as pd
 from ..recordings.origins import Origins, with_free_names
 from ..tensors.labels import COUNTS, Labels
 from ..utils.types import Array
+from .amplitudes import Peak
 
 _BLOCK_KEYS = "subject", "condition", "session", "task", "recording"
 
@@ -32,12 +33,19 @@ def inherit_columns(blocks: pd.DataFrame, trained: Labels) -> pd.DataFrame:
 
 
 def long_table(
-    weights: Sequence[Array], components: Sequence[int], origins: Sequence[Origins], blocks: pd.DataFrame
+    weights: Sequence[Array], peaks: Mapping[int, Peak], origins: Sequence[Origins], blocks: pd.DataFrame
 ) -> pd.DataFrame:
     """Return a row for each trial and component, given each block's (trial, component) weights."""
     trials = Origins.joined(origins)
     blocks = blocks.iloc[np.repeat(np.arange(len(blocks)), list(map(len, weights)))].reset_index(drop=True)
-    table = blocks[["subject", "condition"]].assign(trial=trials.facts["trial"], component=0, weight=0.0)
+    values = np.concatenate(weights)
+    ours = {
+        "component": np.tile(list(peaks), len(values)),
+        "weight": values.ravel(),
+        "peak_amplitude": (values * [peak.factor for peak in peaks.values()]).ravel(),
+        "peak_unit": np.tile([peak.unit for peak in peaks.values()], len(values)),
+    }
+    table = blocks[["subject", "condition"]].assign(trial=trials.facts["trial"], **dict.fromkeys(ours, 0))
     others = {  # Of two columns of one name, the later gets its suffix.
         "metadata": trials.metadata,
         "table": blocks.drop(columns=["subject", "condition"]),
@@ -46,5 +54,5 @@ def long_table(
     reserved = {name for own in others.values() for name in own}
     for suffix, own in others.items():
         table = pd.concat([table, with_free_names(own, table.columns, suffix, reserved)], axis=1)
-    table = table.iloc[np.repeat(np.arange(len(table)), len(components))].reset_index(drop=True)
-    return table.assign(component=np.tile(components, len(blocks)), weight=np.concatenate(weights).ravel())
+    table = table.iloc[np.repeat(np.arange(len(table)), len(peaks))].reset_index(drop=True)
+    return table.assign(**ours)

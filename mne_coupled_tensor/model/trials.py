@@ -30,6 +30,7 @@ from ..utils.checks import listing
 from ..utils.log import keeping_caveats, logger, warn
 from ..utils.parallel import managed_threads, map_jobs
 from ..utils.types import Array
+from .amplitudes import peak_of
 from .fitted import Fitted
 from .projection import Template, common_terms, common_to_all, make_template
 from .trial_table import inherit_columns, long_table
@@ -108,7 +109,8 @@ def transform_trials(
     report_remarks([(s.subject, h.name, block.remarks) for (s, h), block in zip(rows, blocks)], options.bads)
     _warn_of_leakage(np.median([block.leakage for block in blocks], 0), components)
     logger.info(f"Weighed {sum(len(b.weights) for b in blocks)} trials on {len(components)} components.")
-    return long_table([b.weights for b in blocks], components, [b.origins for b in blocks], table)
+    peaks = {k: peak_of(fitted, fitted.pick(k)[0]) for k in components}
+    return long_table([b.weights for b in blocks], peaks, [b.origins for b in blocks], table)
 
 
 def _weigh_subject(

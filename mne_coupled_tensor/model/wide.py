@@ -9,9 +9,11 @@ import pandas as pd
 from ..decomposition.coupling import Family
 from ..io.variables import variable_names
 from ..utils.types import Array
+from .amplitudes import peak_of
 from .fitted import Fitted
 
 _USUAL_FACTORS = "condition", "session", "task", "run"
+_DOWNWARD = "Points down: its t, d and r have the opposite sign to those of the weights."
 Variable = tuple[str, pd.Series, dict[str, Any]]  # A label, values by subject, and its line of the codebook.
 
 
@@ -44,16 +46,21 @@ def wide_table(
 
     ours: list[Variable] = []
     for measure, (values, units) in measures.items():
-        for label, (component, blocks) in _comparable_families(fitted, subjects).items():
+        for label, family in _comparable_families(fitted, subjects).items():
+            component, blocks = family
+            is_downward = measure == "amplitude" and peak_of(fitted, family).factor < 0
             column = pd.Series(values[list(blocks), component], list(blocks))
             unit = units if isinstance(units, str) else units[blocks[0], component]
-            ours += spread(f"{measure}_{label}", column, source=measure, component=component, unit=unit)
+            entry = {"source": measure, "component": component, "unit": unit}
+            ours += spread(f"{measure}_{label}", column, **entry, note=_DOWNWARD if is_downward else None)
     for name in varying:
         if name not in cells["levels"].iloc[0]:
             own += spread(str(name), metadata[name], source=name)
     labels, columns, facts = zip(*own, *ours)  # In this order, the user's columns keep their names.
     names = variable_names(labels)
-    codebook = pd.DataFrame(facts, pd.Index(names, name="name"), ["source", "component", "cell", "unit"])
+    codebook = pd.DataFrame(
+        facts, pd.Index(names, name="name"), ["source", "component", "cell", "unit", "note"]
+    )
     table = pd.DataFrame(dict(zip(names, columns)), range(len(firsts)))
     return table, codebook.astype({"component": "Int64"})
 

@@ -123,7 +123,9 @@ class Source:
             elif name == self.label or (self.label is None and "task" not in self.columns):
                 raise ValueError(
                     f"A continuous recording has no trials for {listing(selector)} to select. Cut it with "
-                    "the option epoch, or pass {subject: {condition: raw}}."
+                    "the option epoch. If instead each file is one condition, pass a participants table as "
+                    "the option metadata, whose ids tell subjects from conditions in the files' names; or "
+                    "pass {subject: {condition: raw}}."
                 )
         return opened
 

@@ -1,4 +1,5 @@
 import runpy
+from dataclasses import replace
 from unittest.mock import Mock
 from xml.etree import ElementTree
 
@@ -11,7 +12,7 @@ from statsmodels.stats.multitest import multipletests
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.analysis.result import Analysis
 from tests.analysis.conftest import NASTY
-from tests.helpers import make_epochs
+from tests.helpers import make_epochs, make_raw
 
 QUICK = {"freqs": [8, 12, 20], "n_components": 1, "n_init": 1, "tol": 1e-3, "verbose": False}
 
@@ -73,6 +74,39 @@ def test_slow_activity_above_the_eyes_is_doubted(channel, freq, is_doubted):
     block = np.einsum("c,f,t->cft", [1, 2], 1 + (freqs == freq), [2, 1])
     model = mct.CoupledNCPD(1, rng=0).fit(mct.GroupTensors.from_arrays([block] * 2, info, freqs, [0, 1]))
     assert any("above the eyes: component 0" in one for one in Analysis(model=model).caveats) == is_doubted
+
+
+def test_a_figure_claims_no_more_than_the_findings(analysis):
+    effects = {name: replace(one, p=0.04) for name, one in analysis.effects["group"].items()}
+    evidence = Analysis(model=analysis.model, effects={"group": effects})
+    assert "no evidence" in evidence.findings[0]
+    assert "p = 0.08, corrected for 2 measures" in (
+        summary := evidence._corrected("group", "amplitude").summary()
+    )
+    assert "finds no effect" in summary
+
+
+@pytest.mark.parametrize(("high", "is_close"), [(0.79, False), (0.85, True)])
+def test_a_close_call_between_numbers_of_components_is_said(analysis, high, is_close):
+    quartiles = pd.DataFrame({"weakest_low": [0.7, 0.9, 0.6], "weakest_high": [0.9, 0.95, high]}, [1, 2, 3])
+    caveats = Analysis(model=analysis.model, order=replace(analysis.order, table=quartiles, best=2)).caveats
+    assert any("close call: at 3," in one for one in caveats) == is_close
+
+
+def test_pooled_events_and_the_groups_sizes_are_reported(small):
+    assert any("events 'go', 'stop' were pooled" in one for one in small.caveats)
+    for part in (
+        "events go and stop were pooled",
+        "12 trials per recording",
+        "(4 in a and 4 in b)",
+        "square root",
+    ):
+        assert part in small.methods
+
+
+def test_files_that_name_no_condition_get_the_remedy():
+    with pytest.raises(ValueError, match=r"4 recordings were taken for 4 subjects.*participants table"):
+        mct.analyze([make_raw(seed=n) for n in range(4)], compare="condition", **QUICK)
 
 
 def test_the_overall_tests_are_those_of_find_effect_corrected_over_the_measures(analysis):

@@ -92,6 +92,21 @@ def test_the_wide_table_has_a_row_for_each_subject_and_a_column_for_each_cell(tm
     np.testing.assert_allclose(wide[f"weight_c{first}_CS_plus_1"], [weights[0, 0], np.nan], rtol=1e-4)
 
 
+def test_the_codebook_marks_the_amplitudes_that_fall_as_the_weights_rise(erp_study, tmp_path):
+    waves = [own.average() for own in erp_study.recordings.values()]
+    marked = []
+    for name, study in {
+        "up": waves,
+        "down": [own.copy().apply_function(np.negative) for own in waves],
+    }.items():
+        mct.CoupledNCPD(1, rng=0).fit(mct.compute_tensors(study, output="waveform")).export(tmp_path / name)
+        wide = pd.read_csv(tmp_path / name / "weights_wide.csv")
+        notes = pd.read_csv(tmp_path / name / "codebook.tsv", sep="\t", index_col="name")["note"]
+        marked.append(pd.notna(notes["amplitude_c0"]))
+        assert wide["amplitude_c0"].corr(wide["weight_c0"]) == pytest.approx(-1 if marked[-1] else 1)
+    assert sum(marked) == 1
+
+
 def test_the_codebook_explains_latencies_and_groups_own_components(delayed_model, uneven_model, tmp_path):
     delayed_model.export(tmp_path)
     codebook = pd.read_csv(tmp_path / "codebook.tsv", sep="\t", index_col="name")

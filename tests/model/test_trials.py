@@ -125,6 +125,19 @@ def test_trials_average_to_their_blocks_also_in_a_saved_model(tmp_path):
     np.testing.assert_allclose(means(model.transform_trials(recordings), ["subject"]), pooled, rtol=1e-4)
 
 
+def test_trials_have_the_amplitudes_of_their_blocks_with_their_signs(erp_study):
+    recordings = {name: erp_study.recordings[name] for name in ("sub-01", "sub-02")}
+    upside_down = {name: own.copy().apply_function(np.negative) for name, own in recordings.items()}
+    peaks = []
+    for study in recordings, upside_down:
+        model = fit(study, 2, output="waveform")
+        trials, blocks = model.transform_trials(study), model.to_data_frame()
+        peaks.append(trials.groupby(["subject", "component"])["peak_amplitude"].mean())
+        np.testing.assert_allclose(peaks[-1], blocks["amplitude"], rtol=0.01)
+        assert set(trials["peak_unit"]) == {"µV"}
+    np.testing.assert_allclose(peaks[0], -peaks[1], rtol=0.01)
+
+
 def test_a_trials_condition_has_no_bearing_on_its_distance_from_the_others():
     epochs = two_conditions()
     model = fit([epochs], baseline=(-0.4, -0.1), **GRID)

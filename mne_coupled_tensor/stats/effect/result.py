@@ -63,6 +63,8 @@ class Effect:
     _design: Design
     _is_exhaustive: bool
     _differences: list[Comparison]
+    _scale: Scale
+    _correction: str = ""  # What p allows for, besides this test.
 
     @property
     def caveats(self) -> list[str]:
@@ -74,7 +76,7 @@ class Effect:
         return {
             "Design": str(self._design),
             "Subjects": str(self.n_subjects),
-            "Overall p": f"{self.p:.2g}",
+            "Overall p": f"{self.p:.2g}{self._correction}",
             "Permutations": count,
         }
 
@@ -206,6 +208,7 @@ def make_effect(design: Design, reduced: Reduced, scored: Scored, outcome: Outco
         n_subjects=count,
         n_permutations=outcome.n_permutations,
         _design=design,
+        _scale=reduced.scale,
         _is_exhaustive=outcome.is_exhaustive,
         _differences=[
             Comparison(name, a * factor, b * factor, unit, peak, True) for name, (a, b) in zip(names, effects)
