@@ -22,7 +22,7 @@ def table(path):
     return pd.read_csv(path, sep="\t")
 
 
-def test_the_demo_finds_the_planted_component_and_its_group_effect(tmp_path, capsys):
+def test_the_demo_finds_the_planted_component_and_its_group_effect(tmp_path, capsys, without_report):
     assert main(["demo", "--out", str(tmp_path)]) == 0
     assert "Welch t-test: patient - control" in capsys.readouterr().out
     model, statistics = mct.read_model(tmp_path / "study-ctd.h5"), table(tmp_path / "statistics.tsv")
@@ -34,7 +34,7 @@ def test_the_demo_finds_the_planted_component_and_its_group_effect(tmp_path, cap
     for mode, factor in enumerate(model.factors_[0]):
         profile = planted.sum(tuple({0, 1, 2} - {mode}))
         assert correlation(profile, factor[:, found.component]) > 0.95
-    assert "splits into halves, the components came back" in (tmp_path / "report.html").read_text("utf-8")
+    assert "splits into halves, the components came back" in (tmp_path / "findings.txt").read_text("utf-8")
 
 
 def test_the_ongoing_demo_finds_the_driven_sources(tmp_path):

@@ -61,8 +61,8 @@ def _cause_and_remedy(measure: Measure) -> str:
     if not measure.grows_with_noise:
         cause = "Less data is noisier, and what is tested is not linear in the values"
     remedy = (
-        "Compute the tensors with the option equalize set to 'subject', or to 'all' if the numbers differ "
-        "between subjects. Averages must be equalised before they are made."
+        "Pass equalize=True, or equalize='all' if the numbers differ between subjects (on the command line, "
+        "--equalize subject or all). Averages must be equalised before they are made."
     )
     if measure.continuous:
         remedy = "Crop the recordings to equally long clean stretches, or add the number as a covariate."

@@ -133,7 +133,9 @@ def only_workers_read(cluster):
         yield
 
 
-def test_a_dask_cluster_gives_the_serial_result_even_if_a_worker_is_lost(files, cluster, tmp_path):
+def test_a_dask_cluster_gives_the_serial_result_even_if_a_worker_is_lost(
+    files, cluster, tmp_path, without_report
+):
     serial = analyse(files, cache_dir=tmp_path / "serial")
     fragile = files | {"sub-04": partial(read_but_die_once, files["sub-04"], tmp_path / "died")}
     with only_workers_read(cluster):

@@ -65,7 +65,7 @@ def test_inspection_names_what_compute_tensors_would_refuse(root):
     assert "sub-02 is Raw" in mct.inspect_study([make_epochs(), make_raw()])["caveats"][0][0]
 
 
-def test_the_commands_share_the_librarys_options(root, tmp_path, capsys):
+def test_the_commands_share_the_librarys_options(root, tmp_path, capsys, without_report):
     options = [
         str(root),
         *[
