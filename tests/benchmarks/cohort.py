@@ -116,7 +116,7 @@ def on_cluster(args):
 
 
 def on_cluster_large(args):
-    return _cluster_table((50, 200), LARGE)
+    return _cluster_table((500, 5000), LARGE)
 
 
 BENCHMARKS = (disk_and_memory, on_cluster, on_cluster_large)
