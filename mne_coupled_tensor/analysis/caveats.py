@@ -1,18 +1,17 @@
 """What a reader must know before trusting the findings."""
 
-import re
 from collections.abc import Iterator
 
-import numpy as np
 import pandas as pd
 
 from ..model.amplitudes import peak_of
 from ..model.estimator import fitted_of
-from ..selection.order import OrderSelection
+from ..selection.order import REPLICATED, OrderSelection
+from ..stats.effect.result import ALPHA
 from ..utils.checks import listing
 from .evidence import Evidence
-from .findings import REPLICATED, confounds
-from .wording import ALPHA, capital, components, counted, series
+from .findings import confounds
+from .wording import capital, components, counted, series
 
 _FLAGS = {
     "edge": "peaks where the ends of the epoch distort the transform",
@@ -54,9 +53,7 @@ def _of_eyes(evidence: Evidence) -> Iterator[str]:
 
 def _like_blinks(peaks: pd.DataFrame) -> pd.Index:
     peaks = peaks.reindex(columns=["peak_channel", "peak_freq"])
-    is_frontal = np.array(
-        [bool(re.fullmatch(_ABOVE_EYES, str(name))) for name in peaks["peak_channel"]], bool
-    )
+    is_frontal = peaks["peak_channel"].astype("string").str.fullmatch(_ABOVE_EYES, na=False)
     return peaks.index[is_frontal & ~(peaks["peak_freq"] > _BLINK_HERTZ)].unique()
 
 

@@ -92,8 +92,7 @@ def by_question(effects: Sequence[Effect]) -> dict[str, dict[str, Effect]]:
         design, measures = own[0]._design, dict[str, Effect]()
         for effect in own:
             measures[_unused(_measure_name(fitted_of(effect.model).labels), measures)] = effect
-        terms = [*([] if design.between is None else [design.between]), *design.within]
-        gathered[_unused(" × ".join(str(term.name) for term in terms), gathered)] = measures
+        gathered[_unused(" × ".join(str(term.name) for term in design.terms), gathered)] = measures
     return gathered
 
 

@@ -8,13 +8,13 @@ import pandas as pd
 from scipy.signal import find_peaks
 
 from ..model.estimator import fitted_of
+from ..selection.order import REPLICATED
 from ..stats.effect.design import Design
+from ..stats.effect.result import ALPHA
 from ..stats.nuisance import MIMICS
 from .evidence import Evidence
 from .sizes import Facts, size_of
-from .wording import ALPHA, capital, components, counted, decimals, number, p_text, peak, series
-
-REPLICATED = 0.8  # As in the rule that chooses the number of components.
+from .wording import capital, components, counted, decimals, number, p_text, peak, series
 
 _MOST_SENTENCES = 4  # For one test. The tables have the rest.
 _PROMINENT = 0.1  # A peak is named if it rises by this share of the spectrum's largest value.
@@ -97,7 +97,7 @@ def _overall(evidence: Evidence, name: str) -> Iterator[str]:
 
 def _claim(design: Design) -> tuple[str, str]:
     """Return what a significant test says, and a noun for it."""
-    terms = [*([] if design.between is None else [design.between]), *design.within]
+    terms = design.terms
     adjusted = f", adjusted for {series(design.covariates)}" if design.covariates else ""
     if len(terms) > 1:
         return f"{series(term.name for term in terms)} interact{adjusted}", "joint effect"

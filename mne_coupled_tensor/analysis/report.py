@@ -17,7 +17,7 @@ from ..model.estimator import CoupledNCPD, fitted_of
 from ..selection.order import OrderSelection
 from ..selection.stability import Stability
 from ..stats.clusters import Clusters
-from ..stats.effect.result import Effect
+from ..stats.effect.result import ALPHA, Effect
 from ..tensors.group import GroupTensors
 from ..tensors.labels import COUNTS
 from .caveats import caveats_of
@@ -25,7 +25,7 @@ from .evidence import Evidence, by_question
 from .findings import findings_of
 from .methods import methods_of, references_in
 from .page import Page, bullets, definitions, folded, paragraph, table, terms, text
-from .wording import ALPHA, number
+from .wording import number
 
 TITLE = "Coupled tensor decomposition"
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-ALPHA = 0.05
+from ..stats.effect.result import ALPHA
 
 
 def number(value: float) -> str:

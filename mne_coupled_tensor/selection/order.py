@@ -25,6 +25,7 @@ from ..utils.types import Array, Rng, Verbose
 from .matching import Profiles, best_match
 from .resampling import split_halves
 
+REPLICATED = 0.8  # The similarity above chance from which a component counts as replicated.
 _HALF_STARTS, _TOL = 2, 3e-6
 _MOST_ROUNDS, _DOUBT = 8, 0.05  # Of splits, while a sign test cannot tell whether a candidate replicates.
 
@@ -87,7 +88,7 @@ def select_n_components(
     n_common: Any = None,
     n_init: int = 5,
     n_splits: int = 5,
-    threshold: float = 0.8,
+    threshold: float = REPLICATED,
     stratify: str | None = None,
     weighting: str | None = "norm",
     signed: str | bool | Sequence[str | int] = "auto",

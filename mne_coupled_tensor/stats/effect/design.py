@@ -69,6 +69,11 @@ class Design:
     covariates: list[str]
 
     @property
+    def terms(self) -> list[Term]:
+        """The tested columns, the between one first."""
+        return self.within if self.between is None else [self.between, *self.within]
+
+    @property
     def own_part(self) -> Array:
         """What the nuisance leaves of the tested term. Permuting this keeps the covariates' part in place."""
         return residuals(self.nuisance, self.tested.to_numpy())
@@ -80,9 +85,8 @@ class Design:
             kind = "within" if term.is_within else "between"
             return f"{term.name} ({listing(term.levels)}; {kind} subjects)"
 
-        terms = self.within if self.between is None else [self.between, *self.within]
         adjusted = f", adjusted for {listing(self.covariates)}" if self.covariates else ""
-        return " × ".join(map(name, terms)) + adjusted
+        return " × ".join(map(name, self.terms)) + adjusted
 
 
 def make_design(

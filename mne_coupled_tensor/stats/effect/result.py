@@ -230,7 +230,7 @@ def _table(fitted: Fitted, design: Design, outcome: Outcome, means: Array, names
 
 
 def _direction(design: Design, means: Array, names: list[str]) -> str:
-    terms = design.within if design.between is None else [design.between, *design.within]
+    terms = design.terms
     if len(terms) == 1 and not terms[0].is_number:
         by_level = np.array([means[0], 0]) if len(means) == 1 else means
         return " > ".join(terms[0].levels[n] for n in np.argsort(-by_level, kind="stable"))
