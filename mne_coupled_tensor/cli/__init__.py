@@ -1,7 +1,10 @@
 """The ``mne-coupled-tensor`` command: files in, a folder of results out."""
 
-from collections.abc import Sequence
+import gc
+from argparse import Namespace
+from collections.abc import Callable, Sequence
 
+from ..utils.memory import no_collecting
 from .arguments import parse
 from .console import any_encoding, explain, say, stoppable
 
@@ -12,13 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parse(argv)
     try:
         with stoppable():
-            if args.command != "inspect":
-                from ..decomposition.rehearsal import start_compiling
-
-                start_compiling()
-            from .commands import dispatch  # It takes seconds, which --help does without.
-
-            return dispatch(args)
+            return _load(will_fit=args.command != "inspect")(args)
     except KeyboardInterrupt:
         say("mne-coupled-tensor: stopped. Any earlier results are as they were.", is_error=True)
         return 130
@@ -27,3 +24,17 @@ def main(argv: Sequence[str] | None = None) -> int:
             raise
         say(f"mne-coupled-tensor: error: {explain(error)}", is_error=True)
         return 1
+
+
+def _load(will_fit: bool) -> Callable[[Namespace], int]:
+    """Import the library, which --help does without, and keep the garbage collector from searching it."""
+    with no_collecting():
+        if will_fit:
+            from ..decomposition.rehearsal import start_compiling
+
+            start_compiling()
+        from .commands import dispatch
+
+        if not gc.get_freeze_count():
+            gc.freeze()
+    return dispatch

@@ -162,7 +162,7 @@ def _deliver(analysis: Analysis, folder: Path, title: str, overwrite: bool) -> N
 
 
 def _list_components(decomposition: Decomposition) -> None:
-    shown = decomposition.model.summary()
+    shown = decomposition.component_table
     place = ["name"] if "name" in shown else ["peak_channel", "peak_freq", "peak_time"]
     shown = shown.filter([*place, "amplitude", "unit", "replicates", "flags"])
     test = next(iter(decomposition.statistics.values()), None)

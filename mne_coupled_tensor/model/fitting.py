@@ -21,6 +21,12 @@ def fit_study(
     params: dict[str, Any], study: Study, ties: Ties | None = None, scales: Array | None = None
 ) -> Fitted:
     """Fit a model with these options; with given ties and scales, if the study is a resample."""
+    fitted = fit_unsorted(params, study, ties, scales)
+    return in_order_of_peaks(fitted) if fitted.peaked_modes else fitted
+
+
+def fit_unsorted(params: dict[str, Any], study: Study, ties: Ties | None, scales: Array | None) -> Fitted:
+    """Do likewise, for those who match the components themselves."""
     scales = study.channel_scales() if scales is None else scales
     with managed_threads():
         ties = ties or as_ties(params["n_components"], params["n_common"], study)
@@ -28,8 +34,7 @@ def fit_study(
         blocks = study.inspect(scales, params["n_jobs"], settings.constraints.is_signed)
         solve = decompose if settings.rhythm_freqs is None else decompose_ongoing
         result = solve(blocks, ties, settings, params["rng"])
-    fitted = Fitted.from_result(result, blocks, ties, study.labels, scales, settings, params["vary"])
-    return in_order_of_peaks(fitted) if fitted.peaked_modes else fitted
+    return Fitted.from_result(result, blocks, ties, study.labels, scales, settings, params["vary"])
 
 
 def report_fit(fitted: Fitted, max_iter: int, tol: float) -> None:

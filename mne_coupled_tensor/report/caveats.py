@@ -169,7 +169,7 @@ def _of_model(decomposition: Decomposition, reported: set[int]) -> Iterator[Cave
     elif 1 < count < _FEW_SUBJECTS:
         text = f"With {count} subjects, resampling says little about which components replicate."
         yield Caveat(text, kind(*components))
-    if len(outliers := model.outliers()):
+    if len(outliers := decomposition.outlier_table):
         yield Caveat(
             f"Outliers in the {measure}, which stay in all tests: {listing(outliers['name'].unique(), 15)}. "
             "The diagnostics give the reasons."

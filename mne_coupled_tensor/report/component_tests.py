@@ -98,7 +98,7 @@ def confounds_of(caveats: Any, columns: list[str]) -> list[Caveat]:
 
 def components_of(decomposition: Decomposition) -> dict[int, Component]:
     """Describe the common components, in the model's order."""
-    fitted, flags = decomposition.model.fitted, decomposition.model.summary()["flags"]
+    fitted, flags = decomposition.model.fitted, decomposition.component_table["flags"]
     components, pairs = dict[int, Component](), [pair[:2] for pair in inseparable_pairs(fitted)]
     for family, own in zip(fitted.common, flags):
         description, number = description_of(fitted, family), family.component

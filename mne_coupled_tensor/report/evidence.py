@@ -33,6 +33,16 @@ class Decomposition:
         """What the rows and the blocks of the model stand for."""
         return self.model.fitted.labels
 
+    @cached_property
+    def component_table(self) -> pd.DataFrame:
+        """The model's summary, which many parts of a report read."""
+        return self.model.summary()
+
+    @cached_property
+    def outlier_table(self) -> pd.DataFrame:
+        """The blocks that stand out."""
+        return self.model.outliers()
+
     @property
     def is_replication_known(self) -> bool:
         """Whether the components were looked for in other subjects."""

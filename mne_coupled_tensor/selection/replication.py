@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from ..decomposition.problem.constraints import Constraints
 from ..tensors.labels import Labels
@@ -44,8 +44,15 @@ class Polarity(NamedTuple):
 
 
 def _p_of_mean(weights: Array, subjects: Array) -> Array:
-    means = pd.DataFrame(weights).groupby(subjects).mean()
-    return np.asarray(2 * stats.t.sf(means.mean().abs() / means.sem(), means.count() - 1))
+    """Test the subjects' means against zero. NaN marks a block that lacks a component."""
+    sums, counts = np.zeros((2, subjects.max() + 1, weights.shape[1]))
+    np.add.at(sums, subjects, np.nan_to_num(weights))
+    np.add.at(counts, subjects, ~np.isnan(weights))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        means, n = sums / counts, np.count_nonzero(counts, 0)
+        mean = np.nansum(means, 0) / n
+        error = np.sqrt(np.nansum((means - mean) ** 2, 0) / (n - 1) / n)
+        return np.asarray(2 * special.stdtr(n - 1, -np.abs(mean) / error))
 
 
 def replicates(above_chance: Array, p_of_polarity: Array) -> Array:

@@ -11,7 +11,7 @@ import pandas as pd
 from ..decomposition.problem.coupling import Family, Ties
 from ..model.estimator import CoupledNCPD, fitted_of
 from ..model.fitted import Fitted
-from ..model.fitting import fit_study
+from ..model.fitting import fit_unsorted
 from ..model.inputs import Study, Tensors
 from ..utils.checks import check_count, check_option, spawn_seeds
 from ..utils.html import notebook_view
@@ -210,7 +210,7 @@ def _refit(
 ) -> tuple[Profiles, bool]:
     """Fit a sample of the blocks, and put its components in the order of the reference's."""
     blocks, seed = job
-    fitted = fit_study(params | {"rng": seed}, study.subset(blocks), ties.subset(blocks), scales)
+    fitted = fit_unsorted(params | {"rng": seed}, study.subset(blocks), ties.subset(blocks), scales)
     drawn = [Family(k, tuple(np.flatnonzero(np.isin(blocks, own)).tolist())) for k, own in families]
     present = np.flatnonzero([len(family.blocks) > 0 for family in drawn])
     found = Profiles.of(fitted, [drawn[n] for n in present])

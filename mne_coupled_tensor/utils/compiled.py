@@ -1,6 +1,5 @@
 """Compiling loops with Numba, and keeping them in its cache."""
 
-import gc
 import inspect
 import logging
 import sys
@@ -19,6 +18,7 @@ from tqdm import tqdm
 
 from .forerunner import Forerunner
 from .log import logger
+from .memory import no_collecting
 from .subroutines import OPTIONS, link
 
 _compilable: list[Callable[..., Any]] = []
@@ -58,7 +58,7 @@ class _Dispatcher(CPUDispatcher):
 
     def compile(self, sig: Any) -> Any:
         name = f"{self.py_func.__module__}.{self.py_func.__name__} {zlib.crc32(str(sig).encode())}"
-        with global_compiler_lock, _off_the_clock():
+        with global_compiler_lock, _off_the_clock(), no_collecting():
             if Forerunner.started and Forerunner.started.may_bring(name):
                 _announce()
                 Forerunner.started.wait_for(name)
@@ -81,14 +81,11 @@ def _write_once(line: str) -> None:
 
 @contextmanager
 def _off_the_clock() -> Iterator[None]:
-    """Keep the time of compiling out of what the bars predict, and the garbage collector out of that time."""
-    began, was_collecting = time.time(), gc.isenabled()
-    gc.disable()
+    """Keep the time of compiling out of what the bars predict."""
+    began = time.time()
     try:
         yield
     finally:
-        if was_collecting:
-            gc.enable()
         for bar in list(getattr(tqdm, "_instances", ())):
             with suppress(AttributeError):  # It may still be in the making.
                 pause = time.time() - max(began, bar.last_print_t)

@@ -1,8 +1,9 @@
-"""Refusing a result that would not fit in memory, before any work is spent on it."""
+"""Refusing a result that would not fit in memory, and sparing the search for garbage."""
 
+import gc
 import sys
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 import psutil
@@ -29,6 +30,18 @@ def check_memory(n_bytes: float, what: str, remedy: str) -> None:
             f"{what} would take {n_bytes / 2**30:.3g} GiB of memory, and {available / 2**30:.3g} GiB "
             f"is available. {remedy}"
         )
+
+
+@contextmanager
+def no_collecting() -> Iterator[None]:
+    """Pause the garbage collector, for work that makes many small objects and leaves nothing large behind."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def _left_by_ulimit() -> Iterator[int]:

@@ -114,7 +114,7 @@ def _view_of_data(evidence: Evidence, measure: str) -> dict[str, Any]:
 
 
 def _components(page: Page, decomposition: Decomposition) -> str:
-    summary = decomposition.model.summary().drop(columns=["explained", "shared", "n_blocks"])
+    summary = decomposition.component_table.drop(columns=["explained", "shared", "n_blocks"])
     finer = {"latency": "peak_time", "frequency": "peak_freq"}
     return page.table(
         summary.drop(columns=[finer[one] for one in finer if one in summary]), decomposition.labels
@@ -136,7 +136,7 @@ def _fit(page: Page, decomposition: Decomposition, by: By) -> Iterator[str]:
     model, measure = decomposition.model, spoken_measure(decomposition.labels)
     caption = f"The error while fitting, and each block's Fit. The mean is {model.fit_:.3f}."
     yield page.figure(partial(model.plot_fit, by=by, show=False), f"Fit of the {measure}", caption)
-    if len(outliers := model.outliers().drop(columns="block").astype({"component": "Int64"})):
+    if len(outliers := decomposition.outlier_table.drop(columns="block").astype({"component": "Int64"})):
         yield heading("Outliers") + page.table(outliers.rename(columns={"name": "block"}))
 
 

@@ -18,9 +18,10 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
+from ...utils.memory import no_collecting
 from ...viz.parts.dots import named_dots
 from ...viz.parts.text import PAGE_WIDTH, captions_apart
-from .fonts import use_plain_fonts
+from .fonts import use_small_fonts
 from .forks import run_forked
 
 _CAPTIONS = "captions.txt"
@@ -93,6 +94,7 @@ def write_figures(exhibits: Sequence[Exhibit], drawings: Sequence[Drawing], fold
     return contents
 
 
+@no_collecting()
 def _draw(exhibit: Exhibit, room: int, scratch: Path | None) -> Drawing:
     with captions_apart() as frames:
         figure = exhibit.draw()
@@ -103,7 +105,7 @@ def _draw(exhibit: Exhibit, room: int, scratch: Path | None) -> Drawing:
         if len(image) > room:
             image, media_type = _saved(figure, "webp"), "image/webp"
         if scratch is not None:
-            use_plain_fonts(figure, scratch)
+            use_small_fonts(figure, scratch)
             files = {"pdf": _saved(figure, "pdf"), "svg": svg}
     finally:
         plt.close(figure)
