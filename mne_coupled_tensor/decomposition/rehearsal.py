@@ -1,39 +1,24 @@
-"""Compiling the solver while the recordings are still being read."""
+"""Compiling the sweep on another core, while this one reads the recordings and compiles the rest."""
 
 import numpy as np
 
-from ..utils.compiled import awaits_compiling
-from ..utils.forerunner import Forerunner
-from .data.blocks import Blocks
-from .data.contraction import last_product
-from .decompose import Settings, decompose
+from ..utils.compiled import compile_ahead
+from .data.targets import Target
 from .fused.sweep import fused_sweep
-from .problem.constraints import Constraints
-from .problem.coupling import tie
-from .problem.peak_shapes import hals_peaks
+from .problem.batched import Problem
+from .problem.coupling import Ties
+from .solver.loop import evaluate, sweeper
+from .solver.rules import HALS
 
 
 def start_compiling() -> None:
-    """Have another process compile what a default fit needs, unless that is in the cache. Return at once."""
-    if any(map(awaits_compiling, (fused_sweep, hals_peaks, last_product))):
-        Forerunner.start(rehearse)
+    """Have another process compile the sweep, unless it is in the cache. Return at once."""
+    compile_ahead(fused_sweep, rehearse)
 
 
 def rehearse() -> None:
-    """Fit a few values as a default analysis fits a study."""
-    arrays = np.random.default_rng(0).random((3, 6, 5, 8), np.float32)
-    blocks = Blocks.inspect(list(arrays), list("abc"))
-    settings = Settings(
-        solver="hals",
-        compression="tucker",
-        refine=True,
-        core=True,
-        weighting="norm",
-        init="auto",
-        n_init=1,
-        tol=1e-4,
-        max_iter=2,
-        constraints=Constraints(peaked_modes=(2,), adaptive=True),
-        variation=None,
-    )
-    decompose(blocks, tie(np.full(3, 2), 3, [(2, [0, 1, 2], [0, 1, 2])], blocks.names), settings, 0)
+    """Sweep once over a single value."""
+    ones = np.ones((1, 1, 1), np.float32)
+    problem = Problem(Ties.none(np.ones(1, int), 3), [ones[0] > 0] * 3, np.ones(1), np.float32)
+    target = Target.of_tucker(ones[None], [ones] * 3)
+    sweeper(target, problem, HALS())(evaluate(target, problem, ones[0], [ones] * 3))

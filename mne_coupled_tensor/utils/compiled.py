@@ -7,7 +7,7 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, update_wrapper
+from functools import cache, cached_property, update_wrapper
 from typing import Any
 
 import numba
@@ -51,22 +51,21 @@ class _OptionalCache(FunctionCache):
 class _Dispatcher(CPUDispatcher):
     """Numba's, but it waits for the forerunner, and tells of the time that it takes."""
 
+    @cached_property
+    def forerunner(self) -> Forerunner:
+        return Forerunner()
+
     @property
     def _numba_type_(self) -> Any:
         """To compiled callers it is a subroutine."""
         return self.typingctx.resolve_value_type(self.__wrapped__)
 
     def compile(self, sig: Any) -> Any:
-        name = f"{self.py_func.__module__}.{self.py_func.__name__} {zlib.crc32(str(sig).encode())}"
         with global_compiler_lock, _off_the_clock(), no_collecting():
-            if Forerunner.started and Forerunner.started.may_bring(name):
+            if self.forerunner.is_running:
                 _announce()
-                Forerunner.started.wait_for(name)
-            entry = super().compile(sig)  # type: ignore[no-untyped-call, unused-ignore]
-        if Forerunner.is_this_process:
-            sys.stdout.write(f"{name}\n")
-            sys.stdout.flush()
-        return entry
+                self.forerunner.wait()
+            return super().compile(sig)  # type: ignore[no-untyped-call, unused-ignore]
 
 
 def _announce() -> None:
@@ -134,7 +133,8 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return update_wrapper(dispatcher, function)  # type: ignore[no-any-return, unused-ignore]
 
 
-def awaits_compiling(function: Any) -> bool:
-    """Tell whether a compiled function has a cache, with nothing in it yet."""
+def compile_ahead(function: Any, rehearse: Callable[[], None]) -> None:
+    """Have another process rehearse a compiled function, if that has a cache with nothing in it yet."""
     own = getattr(function, "_cache", None)
-    return isinstance(own, _OptionalCache) and own.is_empty()
+    if isinstance(own, _OptionalCache) and own.is_empty():
+        function.forerunner.start(rehearse)

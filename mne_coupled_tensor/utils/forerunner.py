@@ -6,51 +6,51 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
+
+# It skips Python's tidying up at the end, since someone may be waiting.
+_SCRIPT = """
+import gc, os, sys
+gc.disable()
+sys.path[:] = sys.argv[1:]
+from {module} import {name}
+{name}()
+os._exit(0)
+"""
 
 
 class Forerunner:
-    """A process that fills the cache by rehearsing, and names each function that it has put there."""
+    """A process that rehearses a call, and so puts its machine code into the cache."""
 
-    started: "Forerunner | None" = None
-    is_this_process = False
+    def __init__(self) -> None:
+        self._process: subprocess.Popen[bytes] | None = None
+        self._parent = os.getpid()
 
-    def __init__(self, rehearse: Callable[[], None]) -> None:
-        code = f"import sys; sys.path[:] = sys.argv[3:]; from {__name__} import _run; _run(*sys.argv[1:3])"
-        self.package, self.done, self.parent = rehearse.__module__.rpartition(".")[0], set[str](), os.getpid()
-        self.process = subprocess.Popen(
-            [sys.executable, "-c", code, rehearse.__module__, rehearse.__name__, *map(str, sys.path)],
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            text=True,
-            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-        )
-        atexit.register(self._stop)
+    def start(self, rehearse: Callable[[], None]) -> None:
+        """Start it once, where Python can start Python."""
+        if self._process is not None or not sys.executable or getattr(sys, "frozen", False):
+            return
+        script = _SCRIPT.format(module=rehearse.__module__, name=rehearse.__name__)
+        with suppress(OSError):
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", script, *map(str, sys.path)],
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            )
+            atexit.register(self._stop)
 
-    @classmethod
-    def start(cls, rehearse: Callable[[], None]) -> None:
-        """Start the one forerunner, where Python can start Python."""
-        if cls.started is None and sys.executable and not getattr(sys, "frozen", False):
-            with suppress(OSError):
-                cls.started = cls(rehearse)
+    @property
+    def is_running(self) -> bool:
+        """Whether there is anything to wait for."""
+        return self._process is not None and self._parent == os.getpid() and self._process.poll() is None
 
-    def may_bring(self, name: str) -> bool:
-        """Tell whether a function is worth waiting for."""
-        is_ours = name.startswith(self.package) and self.parent == os.getpid()
-        return is_ours and name not in self.done and self.process.poll() is None
-
-    def wait_for(self, name: str) -> None:
-        """Return once a function is in the cache, or once it is clear that it will not be."""
-        assert self.process.stdout is not None
-        while self.may_bring(name) and (line := self.process.stdout.readline()):
-            self.done.add(line.strip())
+    def wait(self) -> None:
+        """Return once it has ended, whether or not it filled the cache."""
+        if self._process is not None:
+            self._process.wait()
 
     def _stop(self) -> None:
-        self.process.terminate()
-        self.process.communicate()
-
-
-def _run(module: str, name: str) -> None:
-    Forerunner.is_this_process = True
-    getattr(import_module(module), name)()
+        if self._process is not None:
+            self._process.terminate()
+            self._process.wait()

@@ -65,8 +65,8 @@ def test_a_call_takes_what_the_forerunner_compiles_and_compiles_what_it_does_not
         f"{HEAD}@compiled\ndef double(x): return 2 * x\ndef rehearse(): {rehearsal}\n"
     )
     code = (
-        "from mne_coupled_tensor.utils.forerunner import Forerunner; from room.loops import *;"
-        "import logging; logging.getLogger('mne').setLevel('INFO'); Forerunner.start(rehearse);"
+        "from mne_coupled_tensor.utils.compiled import compile_ahead; from room.loops import *;"
+        "import logging; logging.getLogger('mne').setLevel('INFO'); compile_ahead(double, rehearse);"
         "print(double(2), len(double.stats.cache_hits))"
     )
     run = python(code, tmp_path)
@@ -78,12 +78,12 @@ def test_a_call_takes_what_the_forerunner_compiles_and_compiles_what_it_does_not
 def test_a_fit_is_the_same_to_the_bit_whether_it_compiles_or_finds_all_that_was_rehearsed(tmp_path):
     fit = """
 import numpy as np, mne_coupled_tensor as mct
-from mne_coupled_tensor.decomposition.rehearsal import Forerunner, rehearse, start_compiling
+from mne_coupled_tensor.decomposition.rehearsal import fused_sweep, rehearse, start_compiling
 from tests.waves import three_waves
 tensors = three_waves()[0][:8]
 print(np.array(mct.CoupledNCPD(3, peaked="auto", verbose=False).fit(tensors).weights_).tobytes().hex())
 start_compiling()
-assert Forerunner.started is None
+assert not fused_sweep.forerunner.is_running
 """
     cold = python(fit, tmp_path)
     files = sorted((tmp_path / "cache").rglob("*.nbc"))
