@@ -90,7 +90,8 @@ interaction = analysis.effects["group:condition"]["waveform"]
 figure = interaction.plot_summary()
 
 # %%
-# It does: its fronto-central positivity is larger in them.
+# It does. At fronto-central channels, the gap between the sounds is wider in
+# children (orange) than in adults (blue).
 #
 # What the responses are made of
 # ------------------------------

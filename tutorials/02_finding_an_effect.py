@@ -69,7 +69,7 @@ planned = effect.measure("Fz", tmin=0.25, tmax=0.45, fmin=4, fmax=8)
 planned[["difference", "unit", "d", "t", "p"]]
 
 # %%
-# This is the power of a new study that tests the first region. Plan by
+# This is the power of a new study that tests the region in the figure. Plan by
 # ``power_low``, since significant results overestimate.
 
 effect.power([12, 20, 32])[["power", "power_low"]].round(2)
@@ -100,9 +100,9 @@ test[["t", "df", "p_corrected", "effect_size", "ci_low", "ci_high"]].round(4)
 
 # %%
 # Each dot is a subject's amount of that component. Theta is smaller in
-# patients, with d = −1.8.
+# patients, and has by far the largest effect.
 #
-# The background also passes, narrowly, although both groups were given the same
+# The background is significant too, although both groups were given the same
 # noise. It is a false finding. Look at a component before you report it.
 #
 # Keep the results

@@ -89,8 +89,8 @@ test[["t", "df", "p_corrected", "effect_size"]]
 # hands.
 #
 # Mind the sign: t is about the :term:`weight`, and a larger weight here means a
-# *deeper* decrease. So the negative t of component 0, left minus right, says
-# that the right hand desynchronises C3 more.
+# *deeper* decrease. So the negative t of the component at C3, left minus right,
+# says that the right hand desynchronises it more.
 #
 # Check it against the data
 # -------------------------
@@ -101,7 +101,7 @@ figure = model.plot_data(
 print(f"Fit: {model.fit_:.2f}")
 
 # %%
-# A :term:`Fit` of 0.06 looks alarming, since 1 is perfect. But most channels,
+# So low a :term:`Fit` looks alarming, since 1 is perfect. But most channels,
 # frequencies and times hold only noise around zero, which no model should
 # reproduce. Judge by the figure: the model follows the decrease for both hands,
 # a little too deeply at its peak, and the residual is mostly noise.

@@ -51,7 +51,7 @@ for title, tensors in ("All trials", unequal), ("15 trials each", equal):
         curve = mean.get_data("Fz", fmin=6, fmax=6).ravel()
         ax.plot(tensors.times, curve, color=color, label=group)
     ax.set(xlabel="Time (s)", ylabel="ITC at Fz, 6 Hz", ylim=(0, 1))
-    ax.set_title(title)
+    ax.set(title=title, xticks=[-0.5, 0, 0.5, 1])
     ax.legend(frameon=False, loc="upper left")
 
 # %%

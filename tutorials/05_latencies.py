@@ -69,22 +69,24 @@ sizes = mct.compare_weights(model, "group", groups)
 model.summary()[peaks].join(sizes[["t", "p_corrected"]]).round(3)
 
 # %%
-# The rule now gives three. Theta is one component, and no component differs in
-# size. ``measure="latency"`` tests the timing.
+# Theta is now one component, and no component differs significantly in size.
+# ``measure="latency"`` tests the timing.
 
 test = mct.compare_weights(model, "group", groups, measure="latency")
 figure = model.plot_components(test=test)
 test[["mean[patient]", "mean[control]", "t", "p_corrected", "n_subjects"]]
 
 # %%
-# Theta peaks at 395 ms in patients and at 350 ms in controls. Alpha and beta do
-# not differ significantly, although beta comes close by chance. Its test has 23
-# subjects, since a person in whom a component is very weak gets no latency.
+# Theta peaks later in patients, by nearly the 50 ms that were planted. Beta
+# differs a little by chance. A person in whom a component is very weak gets no
+# latency, so ``n_subjects`` can be below 24.
 #
 # Check it against the truth
 # --------------------------
 
-theta = model.to_data_frame().query("component == 0").set_index("subject")
+slowest = model.summary()["peak_freq"].idxmin()
+theta = model.to_data_frame().set_index("subject")
+theta = theta[theta["component"] == slowest]
 found, planted = 1000 * theta["latency"], 1000 * truth["latencies"]["theta"]
 
 figure, ax = plt.subplots(figsize=(4, 3), layout="constrained")
@@ -99,5 +101,5 @@ print(f"Mean error: {(found - planted).abs().mean():.0f} ms")
 # sphinx_gallery_thumbnail_number = 2
 
 # %%
-# Each person's latency is recovered to about 6 ms. :ref:`people` says how to
-# choose ``max_shift``, and when not to trust a latency.
+# The latencies are within 10 ms of the truth on average. :ref:`people` says how
+# to choose ``max_shift``, and when not to trust a latency.

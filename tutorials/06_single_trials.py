@@ -100,26 +100,26 @@ results = model.summary()[["peak_freq"]].assign(
 results
 
 # %%
-# Only theta, at 6 Hz, goes with the reaction time. On the left, each dot is a
-# subject. On the right, each subject's trials are sorted into fifths by their
-# weight on the component that follows the reaction time most closely.
+# Only theta, at 6 Hz, goes with the reaction time. In the first figure, each
+# dot is a subject. In the second, each subject's trials are sorted into fifths
+# by their weight on that component.
 
 best = results["t"].abs().idxmax()
 own = trials.query("component == @best")
 fifths = np.ceil(5 * own.groupby("subject")["weight"].rank(pct=True))
 times = 1000 * own.groupby([fifths, "subject"])["rt"].mean().unstack()
 
-figure, left = plt.subplots(figsize=(3.6, 2.8), layout="constrained")
-left.axhline(0, color="0.8")
-left.plot(correlations.T, "o", color="#0072B2", alpha=0.5)
-left.set(xlabel="Component", ylabel="Correlation with reaction time")
-left.set_xticks(correlations.columns)
+figure, ax = plt.subplots(figsize=(3.6, 2.8), layout="constrained")
+ax.axhline(0, color="0.8")
+ax.plot(correlations.T, "o", color="#0072B2", alpha=0.5)
+ax.set(xlabel="Component", ylabel="Correlation with reaction time")
+ax.set_xticks(correlations.columns)
 
-figure, right = plt.subplots(figsize=(3.6, 2.8), layout="constrained")
-right.plot(times, color="0.8")
-right.plot(times.mean(axis=1), "o-", color="#D55E00")
-right.set(xlabel="Fifth of the theta weights", xticks=times.index)
-right.set_ylabel("Reaction time (ms)")
+figure, ax = plt.subplots(figsize=(3.6, 2.8), layout="constrained")
+ax.plot(times, color="0.8")
+ax.plot(times.mean(axis=1), "o-", color="#D55E00")
+ax.set(xlabel="Fifth of the theta weights", xticks=times.index)
+ax.set_ylabel("Reaction time (ms)")
 
 # sphinx_gallery_thumbnail_number = 3
 
