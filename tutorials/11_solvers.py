@@ -7,8 +7,9 @@ paper <../paper>`: on a problem whose answer is known, which gets there first?
 """
 
 # %%
-# Ten :term:`blocks <block>` of 40 × 40 × 40 have six components each. Three of
-# them are common in the first two :term:`modes <mode>`.
+# As in the paper, the data are plain arrays. Ten :term:`blocks <block>` of 40 ×
+# 40 × 40 have six components each. Three of them are common in the first two
+# :term:`modes <mode>`.
 
 import warnings
 from functools import partial
@@ -29,7 +30,8 @@ print(f"The noise-free truth has a Fit of {fit:.3f}")
 # %%
 # `~mne_coupled_tensor.concpd_apg` and `~mne_coupled_tensor.lra_concpd_apg` are
 # the paper's two algorithms with the paper's settings: one random start, and at
-# most 1000 iterations. The ``solver`` option gives their competitors.
+# most 1000 iterations. The ``solver`` option gives their competitors. The
+# package's default solver gets one start too.
 
 
 def default(blocks: list, *args: object, **options: object) -> mct.CoupledNCPD:
@@ -86,9 +88,31 @@ result.set(xlabel="Time (s)", ylabel="PI")
 figure.legend(loc="outside right upper", frameon=False)
 
 # %%
-# The finding
-# -----------
 # The default is the quickest, and recovers the factors as well as the best of
 # the others. It solves a small compressed problem from a start that already has
 # the common components in place, and only then looks at the full data again.
 # :doc:`../paper` repeats the comparison on larger problems.
+#
+# The paper's order and stability
+# -------------------------------
+# The paper counts the principal components that explain 99 % of each block.
+
+for mode in range(3):
+    counts = mct.estimate_n_components(blocks, mode=mode)
+    print(f"Mode {mode}: {min(counts)} to {max(counts)} components")
+
+# %%
+# That counts noise too, so it finds more than the true six. For EEG, see
+# :doc:`08_order_and_stability`.
+#
+# The paper compares runs with a template by a correlation, the MCC.
+# `~mne_coupled_tensor.cluster_runs` sorts their common components into
+# clusters, as ICASSO does for ICA. Both give 1 at best.
+
+runs = [default(blocks, 6, n_common, rng=seed) for seed in range(1, 6)]
+print("MCC:", mct.mcc((models["default"], 0), runs).round(2))
+mct.cluster_runs(runs)[["stability_index", "n_runs"]].round(2)
+
+# %%
+# Every start finds the three common components. That shows a steady solver, and
+# not that they would come back in other data.

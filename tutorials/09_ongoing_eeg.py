@@ -8,22 +8,43 @@ component's time course with the features.
 """
 
 # %%
-# Common and individual components
-# --------------------------------
+# A folder of files
+# -----------------
 # In this simulated study everyone has four oscillators, and a fifth at a place
-# and frequency of their own. `~mne_coupled_tensor.estimate_n_common` decomposes
-# each subject alone, and counts the maps, spectra and time courses that recur.
+# and frequency of their own. The music's features are a table, with a column
+# for each, and four rows a second from the start of the recordings.
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import mne
+import pandas as pd
 
 import mne_coupled_tensor as mct
 
 mne.set_log_level("warning")
+temporary = TemporaryDirectory()
+folder = Path(temporary.name)
+
 study = mct.datasets.simulate_ongoing_study(rng=0)
-recordings, participants, features, truth = study
+study.metadata.to_csv(folder / "participants.csv", index=False)
+study.features.to_csv(folder / "music.csv", index=False)
+for subject, raw in study.recordings.items():
+    raw.save(folder / f"{subject}_raw.fif")
+
+files, table = folder / "*_raw.fif", folder / "participants.csv"
 tensors = mct.compute_tensors(
-    recordings, range(3, 31), method="stft", metadata=participants
+    files, range(3, 31), method="stft", metadata=table
 )
+features = pd.read_csv(folder / "music.csv")
+temporary.cleanup()
+
+# %%
+# Common and individual components
+# --------------------------------
+# `~mne_coupled_tensor.estimate_n_common` decomposes each subject alone, and
+# counts the maps, spectra and time courses that recur.
+
 mct.estimate_n_common(tensors, 5, rng=0)
 
 # %%
@@ -53,8 +74,8 @@ found = correlations.query("significant")
 found.groupby(["component", "feature"])["r"].agg(["size", "mean"])
 
 # %%
-# ``size`` counts the subjects. In all ten, theta (component 2) follows
-# loudness, and beta (component 3) brightness. In some, a spare individual
+# ``size`` counts the subjects. In all ten, the common component at 6 Hz
+# follows loudness, and that at 20 Hz brightness. In some, a spare individual
 # component has taken a part of these. This is the strongest correlation.
 
 best = found.loc[found["r"].idxmax()]
@@ -98,7 +119,7 @@ for seed in range(3):
     runs.append(mct.cluster_components(other, related))
 recurring = mct.cluster_recurrence(runs)
 figure = recurring.plot()
-print("Planted:", truth["driven"])
+print("Planted:", study.truth["driven"])
 recurring.table[["probability", *columns]]
 
 # sphinx_gallery_thumbnail_number = 4
