@@ -85,7 +85,7 @@ score, shuffled, p = permutation_test_score(
     pipeline,
     tensors,
     tensors.metadata["group"],
-    cv=StratifiedKFold(3),
+    cv=StratifiedKFold(2),
     n_permutations=19,
     random_state=0,
 )
@@ -101,4 +101,4 @@ ax.legend(frameon=False, loc="upper left")
 # %%
 # Unseen children can be told from adults, and with shuffled labels the same
 # pipeline scores at chance. This p is the smallest that 19 shuffles can give:
-# take a thousand for a publication.
+# for a publication, take a thousand, and more folds.
