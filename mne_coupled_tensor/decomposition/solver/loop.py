@@ -10,7 +10,6 @@ import numpy as np
 from ...utils.log import progress
 from ...utils.parallel import stop_if_abandoned
 from ...utils.types import Array
-from .. import primitives
 from ..data.targets import Target
 from ..fused import FusedSweep
 from ..problem.batched import Problem, Step
@@ -164,11 +163,15 @@ def sweeper(target: Target, problem: Problem, rule: Rule) -> Callable[[State], S
 
 def relative_error(target: Target, state: State) -> float:
     """Return the paper's RelErr: the mean over blocks of the residual's norm over the block's."""
-    return float(primitives.mean_root(state.residuals, target.energy))
+    return _mean_root(state.residuals / target.energy)
 
 
 def _penalised_error(target: Target, state: State) -> float:
-    return float(primitives.mean_root(state.residuals + state.penalties, target.energy))
+    return _mean_root((state.residuals + state.penalties) / target.energy)
+
+
+def _mean_root(squares: Array) -> float:
+    return float(np.sqrt(squares).sum()) / len(squares)  # NumPy's mean takes twice as long.
 
 
 def solve(
