@@ -34,8 +34,8 @@ LOSS = 0.02  # The relative norm that compression may drop in a mode, beyond wha
 _MOST_STACKED = 2**20  # Values.
 _FLOAT32_RESOLUTION = 1e-8  # Of the mean squared error of unit-norm blocks.
 _REFINEMENT_SLACK = 30  # A sweep over the full data costs tens of compressed ones, and has to earn that.
-_LOOSENING_SLACK = 10  # So does one that updates every subject's columns, and a hard fit that leads to it.
-_FIRST_SLACK = 30  # The first loosening only has to find the groups' columns.
+_LOOSENING_SLACK = 10  # So does one that updates every subject's columns.
+_LEADING_SLACK = 200  # The hard fit and the first loosening only lead to the start of the last.
 _PEAK_SLACK = 3  # Peaks move without momentum, so they creep on after all that matters.
 
 
@@ -139,7 +139,7 @@ def run_start(
         return Run(settled(target, problem, with_peaks(target, problem, state)), [], False)
     offset = perf_counter() - began
     rule = RULES[settings.solver]()
-    tol = settings.tol * (1 if settings.variation is None else _LOOSENING_SLACK)
+    tol = settings.tol * (1 if settings.variation is None else _LEADING_SLACK)
     run = solve(target, problem, rule, state, tol, settings.max_iter, title=title)
     return replace(run, history=[(error, offset + seconds) for error, seconds in run.history])
 
@@ -165,7 +165,7 @@ def run_loosened(
     problem, state = loosened(target, problem, hard, n_values)
     tol = _LOOSENING_SLACK * settings.tol
     rule = RULES[settings.solver]
-    run = solve(target, problem, rule(), state, _FIRST_SLACK * tol, settings.max_iter, title=title)
+    run = solve(target, problem, rule(), state, _LEADING_SLACK * settings.tol, settings.max_iter, title=title)
     # Once more from the groups' new columns, which is also where a new subject starts.
     held, state = regrouped(target, problem, run.state)
     state = solve(target, held, rule(), state, tol, settings.max_iter).state

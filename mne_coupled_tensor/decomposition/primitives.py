@@ -147,12 +147,3 @@ def normalize_columns(factor: Array, fallback: Array) -> Array:
                 for i in range(size):
                     factor[s, r, i] = fallback[s, r, i]
     return norms
-
-
-@compiled
-def mean_root(squares: Array, energies: Array) -> float:
-    """Return the mean over blocks of a norm over the block's."""
-    total = 0.0
-    for s in range(len(squares)):
-        total += np.sqrt(squares[s] / energies[s])
-    return total / len(squares)
