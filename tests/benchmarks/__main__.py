@@ -7,7 +7,20 @@ from pathlib import Path
 import matplotlib
 import mne
 
-from . import calibration, cohort, components, designs, effect, figures, files, paper, people, speed, trials
+from . import (
+    calibration,
+    cohort,
+    command,
+    components,
+    designs,
+    effect,
+    figures,
+    files,
+    paper,
+    people,
+    speed,
+    trials,
+)
 
 GROUPS = {
     module.__name__.split(".")[-1]: module.BENCHMARKS
@@ -15,6 +28,7 @@ GROUPS = {
         paper,
         speed,
         files,
+        command,
         cohort,
         calibration,
         components,
