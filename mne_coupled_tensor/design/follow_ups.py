@@ -7,7 +7,7 @@ from itertools import combinations, product
 import pandas as pd
 
 from ..tensors.labels import Labels
-from ..utils.log import keeping_caveats, warn
+from ..utils.log import if_possible, keeping_caveats
 from .contrasts import Design, build
 from .levels import Term
 from .question import Hypothesis
@@ -24,12 +24,9 @@ def follow_ups(labels: Labels, design: Design) -> dict[str, Design]:
         name = contrast_names(tested)[0] + (f" in {at}" if at else "")
         if len(tested) == len(design.terms) and all(term.is_number for term in tested):
             continue
-        try:
-            with keeping_caveats(quietly=True):
-                hypothesis = _narrowed(design, tested, [term for term, _ in places])
-                designs[name] = replace(build(labels, hypothesis), at=at)
-        except ValueError as error:
-            warn(f"The test of {name} had to be left out: {error}", kind="omission")
+        with if_possible(f"The test of {name}"), keeping_caveats(quietly=True):
+            hypothesis = _narrowed(design, tested, [term for term, _ in places])
+            designs[name] = replace(build(labels, hypothesis), at=at)
     return designs
 
 

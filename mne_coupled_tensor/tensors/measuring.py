@@ -17,7 +17,7 @@ from ..recordings.pooling import Values, check_pooling
 from ..recordings.request import Request
 from ..recordings.sources import Source
 from ..utils.checks import is_out_of_space
-from ..utils.log import Caveat, caveats_about, keeping_caveats, logger, warn
+from ..utils.log import Caveat, caveats_about, keeping_caveats, logger, warn_of_omission
 from ..utils.memory import check_memory
 from ..utils.parallel import managed_threads, map_jobs
 from ..utils.types import Array, FilePath, Rng
@@ -34,6 +34,8 @@ from .quality import report_dominance, report_remarks
 from .transforms.block import Computed, compute_block
 
 _Outcome = list[Computed] | Exception  # Of one measure of one source.
+
+_WAVEFORMS = "The test of the waveforms"
 
 
 @dataclass(frozen=True)
@@ -80,20 +82,16 @@ def compute_measures(
         try:
             measures.append(_plan(survey, waveforms, caveats, folder, rng))
         except (ValueError, MemoryError) as error:
-            _go_without_waveforms(error)
+            warn_of_omission(_WAVEFORMS, error)
 
     blocks, *others = _transform_all(survey, measures, folder, n_jobs)
     _raise_together([*survey.errors, *_errors(blocks)], folder)
     tensors = _labelled(survey, table, measures[0], blocks)
     if others and (errors := _errors(others[0])):
-        _go_without_waveforms(errors[0])
+        warn_of_omission(_WAVEFORMS, errors[0])
     elif others:
         return tensors, _labelled(survey, table, measures[1], others[0])
     return tensors, None
-
-
-def _go_without_waveforms(error: Exception) -> None:
-    warn(f"The test of the waveforms had to be left out: {error}", kind="omission")
 
 
 def _errors(outcomes: Sequence[_Outcome]) -> list[Exception]:

@@ -137,7 +137,12 @@ def if_possible(step: str) -> Iterator[None]:
     try:
         yield
     except (ValueError, MemoryError) as error:
-        warn(f"{step} had to be left out: {error}", kind="omission")
+        warn_of_omission(step, error)
+
+
+def warn_of_omission(step: str, error: Exception) -> None:
+    """Say that the analysis goes on without a step, and why."""
+    warn(f"{step} had to be left out: {error}", kind="omission")
 
 
 def progress(items: Iterable[T], title: str | None, total: int | None = None) -> Iterable[T]:
