@@ -5,6 +5,7 @@ from inspect import signature
 
 from ..decomposition.solver.rules import RULES
 from ..design.columns import reading_of
+from ..design.grouping import between_subjects
 from ..model.estimator import CoupledNCPD
 from ..report.evidence import Decomposition
 from ..selection.order import OrderSelection, lowered, select_n_components
@@ -74,11 +75,8 @@ def _select(tensors: GroupTensors, options: Options) -> OrderSelection:
 def _group_of(tensors: GroupTensors, questions: Questions) -> str | None:
     """Name the first groups that are compared. A wave may have one sign in each, and none in all together."""
     labels = tensors.labels
-    for name in questions.columns(labels):
-        is_between = labels.column(name).groupby(labels.column("subject")).nunique(dropna=False).max() == 1
-        if is_between and reading_of(labels, name).has_levels:
-            return name
-    return None
+    between = between_subjects(labels, questions.columns(labels))
+    return next((name for name in between if reading_of(labels, name).has_levels), None)
 
 
 def _assess(model: CoupledNCPD, tensors: GroupTensors, group: str | None) -> Stability | None:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ..design.columns import quoted, tag_factors, with_tags
 from ..design.contrasts import Design, build, design_of
+from ..design.grouping import between_subjects
 from ..design.levels import check_several_subjects, compared_blocks
 from ..design.nuisance import warn_of_nuisances
 from ..design.question import By, Covariates, Levels, Question
@@ -125,7 +126,10 @@ class Questions:
         comparisons = {}
         for by, own in asked:
             name = ":".join(map(str, by)) if isinstance(by, list | tuple) else ZERO if by is None else by
-            others = [covariate for covariate in adjusted if covariate not in str(name).split(":")]
+            parts = str(name).split(":")
+            if own is None and len(parts) > 1 and isinstance(compare, Mapping):
+                own = {part: compare[part] for part in parts if part in compare} or None  # type: ignore[misc]
+            others = [covariate for covariate in adjusted if covariate not in parts]
             comparisons[name] = Comparison(name, by, own, others, query)  # type: ignore[arg-type]
         if formula is not None:
             name = f"~ {formula}" if formula in comparisons else formula
@@ -239,7 +243,7 @@ def choose_equalizing(preview: Preview, columns: list[str]) -> tuple[str | bool,
     counts, subjects = labels.column("nave"), labels.column("subject")
     if not columns or not preview.has_trials or counts.nunique() == 1:
         return False, []
-    between = [name for name in columns if labels.column(name).groupby(subjects).nunique().max() <= 1]
+    between = between_subjects(labels, columns)
     fewest = counts.groupby(subjects).transform("min")
     with keeping_caveats(quietly=True) as caveats:
         warn_of_nuisances(labels, [labels.metadata[[name]] for name in between], is_linear=False)

@@ -62,7 +62,7 @@ def analyze(
     compare : str | list | dict | None
         Columns of the participants table, ``"condition"``, ``"session"`` or ``"task"``; interactions such as
         ``"group:condition"``; or ``"zero"``. Each gets one overall test by `find_effect`, and a test of each
-        component. A dict gives each column its levels.
+        component. A dict gives each column its levels, which its interactions keep.
     levels : sequence | None
         The levels of a single comparison; of two, the first minus the second. ``None`` is all.
     covariates : str | list of str | None

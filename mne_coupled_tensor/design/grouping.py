@@ -58,6 +58,13 @@ def crossed(factors: pd.DataFrame, separator: str = ", ") -> pd.Series:
     return pd.Series(pd.Categorical(names[cells], names.unique()), factors.index)
 
 
+def between_subjects(labels: Labels, names: Sequence[str]) -> list[str]:
+    """Keep the columns of which each subject has one value."""
+    variables = pd.DataFrame({name: labels.column(name) for name in names})
+    within = varying_within(variables, labels.column("subject"))
+    return [name for name in names if name not in within]
+
+
 def varying_within(variables: pd.DataFrame, subjects: pd.Series) -> list[str]:
     """Name the variables that differ between a subject's rows."""
     own = subjects[variables.index]

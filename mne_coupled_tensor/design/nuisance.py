@@ -94,9 +94,9 @@ def _cause_and_remedy(measure: Measure) -> str:
     if not measure.grows_with_noise:
         cause = "Less data is noisier, and what is tested is not linear in the values"
     remedy = (
-        "Averages must be made anew from equally many trials, or else tested as waveforms. For epochs, pass "
-        "equalize=True, or equalize='all' if the numbers differ between subjects (on the command line, "
-        "--equalize subject or all)."
+        "If you have epochs, pass equalize=True, or equalize='all' if the numbers differ between subjects "
+        "(on the command line, --equalize subject or all). If you have averages, make them anew from equally "
+        "many trials, or else test them as waveforms."
     )
     if measure.is_network and measure.is_spectrum:
         remedy = "Compute the connectivity from equally many epochs."

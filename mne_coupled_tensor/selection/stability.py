@@ -47,7 +47,8 @@ class Stability:
         cluster, as in `cluster_runs`. Nonnegative columns have high cosines by chance, so judge by
         ``above_chance``: the mean of the similarity that `select_n_components` uses. After split halves,
         a component ``replicates`` if that reaches ``threshold``, and if its weights, where they may be
-        negative, have one sign: in everyone, or in some condition or stratum.
+        negative, have one sign: in everyone, or in some condition or stratum. That takes a ``p_sign``
+        below 0.01 over the number of components.
     similarities : ndarray, shape (n_runs, n_components)
         Each run's product of cosines over the common modes.
     resample : str | None
@@ -186,6 +187,8 @@ def assess_stability(
     if resample == "split-half":
         p = Polarity.of(fitted.labels, stratify, fitted.constraints).p(_relative_weights(fitted))
         table["replicates"] = replicates(table["above_chance"].to_numpy(), p)
+        if fitted.constraints.signed_weights:
+            table["p_sign"] = p
     table.index = pd.Index([family.component for family in fitted.common], name="component")
     return Stability(table, similarities, resample, _bands(fitted, runs) if resample == "bootstrap" else {})
 

@@ -17,8 +17,10 @@ from .parts.panels import (
     draw_curves,
     draw_spectrum,
     draw_time_course,
+    edge_notes,
     is_crowded,
     mean_column,
+    shade_edges,
 )
 from .parts.style import color_scale, finish, grid, styled, zero_line
 from .parts.text import PAGE_WIDTH, add_legend, frame, plain, shortened, text_height, wrapped
@@ -54,11 +56,15 @@ def _key(components: Sequence[Component], space: Space) -> str:
     if n_rows := max(0 if one.courses is None else len(one.courses.columns) for one in components):
         which = "each recording" if n_rows <= MOST_ROWS else "each of an even sample of the recordings"
         notes.append(f"Images: a row for {which}, relative to its own peak.")
-    elif space.edges is not None and not space.idle_modes:
-        notes.append("Grey: times that the epoch's edges affect.")
+    elif not space.idle_modes and space.info is not None:
+        notes += edge_notes(space, map(_peak_frequency, components))
     if any(component.bands for component in components):
         notes.append("Shading around a curve: the bootstrap's 95 % interval.")
     return " ".join(notes)
+
+
+def _peak_frequency(component: Component) -> int:
+    return int(np.nanargmax(np.abs(mean_column(component.columns[1]))))
 
 
 def row_widths(component: Component, space: Space) -> list[float]:
@@ -103,8 +109,8 @@ def draw_row(axes: Sequence[Axes], component: Component, space: Space) -> None:
         if component.courses is not None and len(space.times) > 1:
             draw_courses(axes[-2], component.courses, space)
         elif 2 not in space.idle_modes:
-            spectrum = mean_column(columns[1])
-            draw_time_course(axes[-2], columns[2], spectrum, space, bands.get(2), versions.get(2))
+            draw_time_course(axes[-2], columns[2], space, bands.get(2), versions.get(2))
+            shade_edges(axes[-2], space, _peak_frequency(component))
     axes[0].set_title(_title(component), fontsize=8, x=0, y=1, ha="left")
     if component.name:
         axes[1].set_title(_name(component), fontsize=8, y=1)

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ..utils.types import Array
 from .parts.maps import draw_scaled_map, map_notes, mapped_rows, n_maps
-from .parts.panels import curve_axis, draw_channels, draw_image, shade_edges
+from .parts.panels import curve_axis, draw_channels, draw_image, edge_notes, shade_edges
 from .parts.style import COLORS, add_colorbar, finish, grid, styled, zero_line
 from .parts.text import SMALL, frame, plain, text_height, wrapped
 from .records import Caption, Comparison, Space
@@ -119,8 +119,8 @@ def _add_titles(axes: Array, row: Comparison, space: Space) -> None:
 
 def _key(row: Comparison, space: Space) -> str:
     notes = [f"{'Crosses, rings' if _is_image(space) else 'Rings'} and dotted lines mark the place."]
-    if _is_image(space) and space.edges is not None:
-        notes.append("Grey: times that the epoch's edges affect.")
+    if _is_image(space):
+        notes += edge_notes(space, [row.peak[1]])
     if len(space.info.get_channel_types(unique=True)) > 1:
         notes.append(f"Only {space.info.get_channel_types([row.peak[0]])[0]} channels are shown.")
     return " ".join([*notes, map_notes(space.info, is_relative=False)])

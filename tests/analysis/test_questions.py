@@ -28,6 +28,15 @@ def test_a_number_beside_a_factor_gets_its_own_test():
     assert table["p"].item() < 1e-6
 
 
+def test_an_interaction_keeps_the_levels_that_its_column_was_given():
+    table = crossed(people(), condition=["a", "b", "c"])
+    compare = {"condition": ["c", "a"], "group:condition": None}
+    analysis = analyze(table, "5 + 4 * ill * (condition == 'b')", compare=compare)
+    assert not found(analysis)["group:condition"]
+    terms = analysis.effects["group:condition"]["waveform"].design.terms
+    assert list(terms[1].levels) == ["c", "a"]
+
+
 @pytest.mark.parametrize("compare", ["group:sex", [["group", "sex"]]])
 def test_main_effects_are_no_interaction(compare):
     analysis = analyze(people(), "6 + 4 * ill + 4 * male", compare=compare)

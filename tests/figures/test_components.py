@@ -156,3 +156,11 @@ def test_the_report_has_every_part_and_can_join_a_users_own(erp_model, erp_tenso
         assert part in html
     assert mne.__version__ in html
     assert not plt.get_fignums()
+
+
+@pytest.mark.parametrize(("span", "is_shaded"), [((-0.5, 1), True), ((0.1, 0.4), False)])
+def test_the_note_explains_grey_edges_only_where_there_are_some(erp_study, span, is_shaded):
+    recordings = dict(list(erp_study.recordings.items())[:3])
+    tensors = mct.compute_tensors(recordings, [6, 10], tmin=span[0], tmax=span[1], verbose=False)
+    figure = mct.CoupledNCPD(1, rng=0, verbose=False).fit(tensors).plot_components(show=False)
+    assert bool(figure.axes[2].patches) == ("Grey" in texts(figure)) == is_shaded

@@ -2,14 +2,17 @@ import json
 import re
 import subprocess
 import sys
+import warnings
 from base64 import b64decode
 from xml.etree import ElementTree
 
+import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
 
 import mne_coupled_tensor as mct
+from mne_coupled_tensor.report.page.exhibits import Exhibit, draw_all
 from mne_coupled_tensor.report.page.explorer import Means, explorer_of
 from mne_coupled_tensor.viz.parts.style import COLORS
 from tests.helpers import labelled
@@ -89,3 +92,16 @@ for n_threads in 1, 2:
         pytest.raises(ZeroDivisionError, run_forked, [*jobs, lambda: 1 / 0])
 """
     subprocess.run([sys.executable, "-c", script], check=True)  # The tests' own process may have threads.
+
+
+def test_letters_beyond_the_usual_ones_reach_the_pdf():
+    def draw():
+        figure = plt.figure()
+        figure.text(0.1, 0.3, "Пациенты")
+        figure.text(0.1, 0.6, "−3 µV/√Hz")
+        return figure
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # Matplotlib warns of a letter that its font lacks.
+        (drawing,) = draw_all([Exhibit(1, "Names", "", draw, False)], with_files=True)
+    assert b"DejaVuSans" in drawing.files["pdf"] and b"LastResort" not in drawing.files["pdf"]

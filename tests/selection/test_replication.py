@@ -48,6 +48,7 @@ def test_a_shape_that_comes_back_without_a_sign_does_not_replicate():
     table = marks(waveforms(two_waves(sizes[0], sizes[1] * np.tile([1, -1], 8))), 2)
     assert (table["above_chance"] > 0.9).all()
     assert table["replicates"].tolist() == [True, False]
+    assert table["p_sign"][0] < 1e-6 < 0.5 < table["p_sign"][1]
 
 
 def test_a_wave_with_one_sign_in_each_group_replicates():

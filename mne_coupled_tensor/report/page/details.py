@@ -151,7 +151,9 @@ def _checks(page: Page, decomposition: Decomposition) -> Iterator[str]:
     if stability is not None:
         caption = f"{_RUNS[stability.resample]}, {len(stability.similarities)} times."
         yield page.figure(partial(stability.plot, show=False), f"Stability of the {measure}", caption)
-        yield page.table(stability.table.filter(["above_chance", "similarity", "recurs", "replicates"]))
+        yield page.table(
+            stability.table.filter(["above_chance", "similarity", "recurs", "p_sign", "replicates"])
+        )
 
 
 def _study(page: Page, evidence: Evidence) -> Iterator[str]:

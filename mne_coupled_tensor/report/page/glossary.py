@@ -92,6 +92,7 @@ COLUMNS = {
         "The product of the cosines, which is high by chance for nonnegative columns.",
     ),
     "recurs": ("Recurs", "The share of runs with a similarity of 0.9 or more."),
+    "p_sign": ("p of the sign", "Whether the subjects' weights point one way, as those of noise do not."),
     "nave": ("Trials", "How many went into the block; 1 for a continuous recording, or if unknown."),
     "n_usable_frames": ("Frames", "The time points that are neither masked nor distorted by the ends."),
     "n_interpolated_channels": ("Interpolated", "Bad channels that were rebuilt from their neighbours."),

@@ -1,5 +1,6 @@
 """The panels of spectra, time courses and time-frequency images."""
 
+from collections.abc import Iterable
 from itertools import cycle
 from typing import Any
 
@@ -94,28 +95,34 @@ def draw_spectrum(
 
 
 def draw_time_course(
-    ax: Axes,
-    columns: Array,
-    spectrum: Array,
-    space: Space,
-    band: Array | None = None,
-    versions: Versions | None = None,
+    ax: Axes, columns: Array, space: Space, band: Array | None = None, versions: Versions | None = None
 ) -> None:
-    """Draw columns of the time mode, and shade the times that the edges affect at the peak frequency."""
+    """Draw columns of the time mode."""
     times, signed = space.times, 2 in space.signed_modes
     draw_curves(ax, times, columns, "Time (s)", band, signed, versions)
     if not space.continuous and times[0] < 0 < times[-1]:
         ax.axvline(0, color="0.3", linewidth=0.6, linestyle=":")
-    shade_edges(ax, space, int(np.nanargmax(np.abs(spectrum))))
 
 
 def shade_edges(ax: Axes, space: Space, freq: int) -> None:
     """Shade the times that the ends of the signal affect, at one row of frequency."""
-    if space.edges is not None and space.span is not None:
-        edge, times = space.edges[freq], space.times
-        for start, stop in (times[0], space.span[0] + edge), (space.span[1] - edge, times[-1]):
-            if start < stop:
-                ax.axvspan(max(start, times[0]), min(stop, times[-1]), color="0.9", linewidth=0, zorder=0)
+    for start, stop in _affected_spans(space, freq):
+        ax.axvspan(start, stop, color="0.9", linewidth=0, zorder=0)
+
+
+def _affected_spans(space: Space, freq: int) -> list[tuple[float, float]]:
+    if space.edges is None or space.span is None:
+        return []
+    edge, first, last = space.edges[freq], space.times[0], space.times[-1]
+    spans = (first, min(space.span[0] + edge, last)), (max(space.span[1] - edge, first), last)
+    return [(start, stop) for start, stop in spans if start < stop]
+
+
+def edge_notes(space: Space, freqs: Iterable[int]) -> list[str]:
+    """Explain the shading, if any of these rows of frequency has some."""
+    is_shaded = any(_affected_spans(space, freq) for freq in freqs)
+    signal = "recording" if space.continuous else "epoch"
+    return [f"Grey: times that the {signal}'s edges affect."] if is_shaded else []
 
 
 def draw_courses(ax: Axes, courses: Versions, space: Space) -> None:

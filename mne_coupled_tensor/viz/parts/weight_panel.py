@@ -62,7 +62,7 @@ def weights_key(panels: Sequence[Dots]) -> str:
     notes = ["Dots: subjects."]
     if any(dots.slopes for dots in panels):
         notes.append("Lines and r: least squares through the dots.")
-    if not all(map(_is_along_number, panels)):
+    if any(len(dots.table) > 1 and not _is_along_number(dots) for dots in panels):
         notes.append("Bars: mean and 95 % interval.")
     if any(dots.table["outlier"].any() for dots in panels):
         notes.append("Rings: outliers, whose weight is far from the median of their group and condition.")
