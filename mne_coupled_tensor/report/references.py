@@ -11,7 +11,7 @@ REFERENCES = {
     "Cichocki and Phan, 2009": "Cichocki A, Phan AH (2009). Fast local algorithms for large scale "
     "nonnegative matrix and tensor factorizations. IEICE Transactions on Fundamentals E92-A:708–721.",
     "Cohen, 1988": "Cohen J (1988). Statistical Power Analysis for the Behavioral Sciences, 2nd edition. "
-    "Erlbaum.",
+    "Lawrence Erlbaum Associates.",
     "Gramfort et al., 2013": "Gramfort A, Luessi M, Larson E, et al. (2013). MEG and EEG data analysis with"
     " MNE-Python. Frontiers in Neuroscience 7:267.",
     "Greenhouse and Geisser, 1959": "Greenhouse SW, Geisser S (1959). On methods in the analysis of profile"
@@ -31,7 +31,8 @@ REFERENCES = {
     "population variances are involved. Biometrika 34:28–35.",
     "Welch, 1951": "Welch BL (1951). On the comparison of several mean values: an alternative approach. "
     "Biometrika 38:330–336.",
-    "Westfall and Young, 1993": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing. Wiley.",
+    "Westfall and Young, 1993": "Westfall PH, Young SS (1993). Resampling-Based Multiple Testing: Examples "
+    "and Methods for p-Value Adjustment. Wiley.",
     "Winkler et al., 2014": "Winkler AM, Ridgway GR, Webster MA, Smith SM, Nichols TE (2014). Permutation "
     "inference for the general linear model. NeuroImage 92:381–397.",
 }
