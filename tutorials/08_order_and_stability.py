@@ -50,9 +50,9 @@ print(f"Recommended: {order.best}")
 
 # %%
 # :term:`Fit` keeps rising, so it cannot decide. The rule reads the second
-# panel, and takes the smallest number that comes within half a component of its
-# top. The last panel shows the price: the weakest component of so large a model
-# does not come back.
+# panel, and takes the smallest number that is less than half a component below
+# its top. The last panel shows the price: the weakest component of so large a
+# model does not come back.
 #
 # Which components replicate?
 # ---------------------------

@@ -18,7 +18,7 @@ from ..tensors.labels import COUNTS, Labels
 from ..tensors.measure import Measure
 from ..tensors.planning.survey import Survey
 from ..utils.checks import listing
-from ..utils.log import keeping_caveats
+from ..utils.log import keeping_caveats, warn
 
 Options = dict[str, Any]  # Keyword arguments of compute_tensors.
 Look = Callable[[Options, OpenFiles], Survey]
@@ -104,6 +104,12 @@ def settle_defaults(
         choices.append(
             f"Left out {listing(others)}, whose name or lack of a position suggests no EEG from the scalp. "
             "To decide yourself, pass the option picks or the option exclude."
+        )
+    if others := preview.survey.overlooked:
+        warn(
+            f"Keeping {listing(others)}, whose name or lack of a position suggests no EEG from the scalp, "
+            "since the option exclude replaces the automatic choice. Add them to it, unless they are EEG.",
+            kind="doubt",
         )
     if preview.survey.seems_rest and not _asks_for_events(options):
         chosen["epochs_are"] = "rest"

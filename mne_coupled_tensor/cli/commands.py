@@ -13,19 +13,21 @@ from typing import Any
 import matplotlib
 import mne
 import numpy as np
+import pandas as pd
 
 from ..analysis.demos import erp_demo, is_from_demo, ongoing_demo
 from ..analysis.reading import inspect_with_defaults
 from ..analysis.result import Analysis
 from ..analysis.steps import analyze
+from ..design.columns import spelled
 from ..report.evidence import Decomposition
 from ..report.folder import check_folder
 from ..report.page.layout import TITLE
-from ..utils.checks import check_count
+from ..utils.checks import check_count, listing
 from ..utils.log import of_kind
 from .console import in_flags, say
 
-_MOST_FREQS = 10_000
+_MOST_FREQS, _MOST_VALUES = 10_000, 6
 
 
 def dispatch(args: Namespace) -> int:
@@ -118,6 +120,7 @@ def _inspect(args: Namespace) -> int:
     shown["caveats"] = [" ".join(f"[{caveats.index(one) + 1}]" for one in own) for own in table["caveats"]]
     shown["files"] = [" + ".join(Path(name).name for name in own) for own in table["files"]]
     say(shown.to_string(index=False, float_format="{:.5g}".format, na_rep="-"))
+    _list_subjects(table)
     recordings = table[~table[["subject", "files"]].map(str).duplicated()]
     say("\nEvents on offer:" if any(recordings["events"]) else "\nNo events are on offer.")
     for name in sorted({name for own in recordings["events"] for name in own}):
@@ -130,6 +133,19 @@ def _inspect(args: Namespace) -> int:
     for choice in choices:
         say(in_flags(choice))
     return int(bool(of_kind(caveats, "error")))
+
+
+def _list_subjects(table: pd.DataFrame) -> None:
+    """Count the subjects, and their values in each column of the participants table."""
+    subjects = table.drop_duplicates("subject")
+    say(f"\n{len(subjects)} subjects")
+    for name, values in subjects.loc[:, "caveats":].iloc[:, 1:].items():
+        counts = values.dropna().map(spelled).value_counts(sort=False)
+        summary = listing([f"{value} ({count})" for value, count in counts.items()], _MOST_VALUES)
+        if len(counts) > _MOST_VALUES and values.dtype.kind in "fiu":
+            summary = f"{values.min():g} to {values.max():g}"
+        missing = f"; missing for {values.isna().sum()}" if values.isna().any() else ""
+        say(f"  {name}: {summary}{missing}")
 
 
 @contextmanager

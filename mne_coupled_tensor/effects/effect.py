@@ -73,12 +73,14 @@ class Effect:
 
     @cached_property
     def regions(self) -> pd.DataFrame:
-        """A row for each separate stretch of the effect, the largest ``d`` first; none without an effect.
+        """A row for each separate stretch of the effect; none without an effect.
 
+        The largest ``d`` is first, unless it may be blinks and another may not.
         It has the ``channels``, ``tmin``, ``tmax``, ``fmin`` and ``fmax``; the ``contrast`` and its
         ``difference``, with the 95 % interval ``ci_low`` to ``ci_high``, in ``unit``; Cohen's ``d``;
         ``n_subjects``; and each level's ``mean[level]``. Each subject is measured where the others show the
-        effect. ``plain_difference`` has everyone at the named place, and choosing that place has inflated it.
+        effect. ``plain_difference`` and ``plain_d`` have everyone at the named place, whose choice inflates
+        them.
         """
         return region_table(self._sample, self._found)
 

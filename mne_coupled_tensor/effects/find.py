@@ -106,5 +106,6 @@ def test_measures(
 def _logged(effects: list[Effect]) -> list[Effect]:
     if logger.isEnabledFor(logging.INFO):
         for effect in effects:
-            logger.info(effect.summary())
+            measure = effect.model.fitted.labels.measure.output or "values"
+            logger.info(f"In the {measure}, {effect.summary()}")
     return effects

@@ -24,7 +24,7 @@ from .patterns import Patterns, fit_patterns
 from .reduction import Shown, contrast_labels, reduce_subjects
 from .scaling import scale_subjects
 from .sizes.choice import choose_regions
-from .sizes.regions import held_out_regions
+from .sizes.regions import held_out_regions, ranking
 from .sizes.sample import Sample
 
 K = TypeVar("K")
@@ -116,8 +116,7 @@ def _answer(test: Prepared, statistics: Statistics, verdict: Verdict, settings: 
     significant = significant[smallest(statistics.windows[significant])]
     choices = choose_regions(grid, design, labels, statistics.windows[significant])
     regions = held_out_regions(sample, choices)
-    strongest, *others = np.argsort([-region.strength for region in regions], kind="stable")
-    order = [strongest, *(n for n in others if regions[n].strength > 0)]
+    order = ranking(sample, regions)
     return Effect(
         _description=Description.of(design, test.shown, test.patterns, grid.gains, statistics),
         _verdict=verdict,

@@ -11,17 +11,18 @@ from ..design.contrasts import Design
 from ..design.levels import Term
 from ..effects.effect import Effect
 from ..effects.inference.verdict import ALPHA
-from ..model.summary.scalp import is_above_eyes
+from ..effects.sizes.regions import may_be_eyes
+from ..model.summary.names import bound_text
 from ..tensors.labels import Labels
 from ..utils.log import Caveat
 from .component_tests import Component, TermTest, components_of, confounds_of, term_tests
 from .evidence import Decomposition, Evidence
-from .places import Place, bound_text
+from .places import Place
 from .wording import capital, series, spoken_measure, spoken_unit, worded
 
 Kind = Literal["zero", "levels", "number", "interaction"]
 
-_BLINK_HERTZ = 5
+_NOTABLE = 1.25  # Leaving a subject out should shrink d. Where it grows by this much, chance had a part.
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,6 @@ class Question:
 class Size:
     """An effect in one region. ``sides`` are its two levels, if it is the first minus the second."""
 
-    region: int
     place: Place
     contrast: str
     sides: list[str]
@@ -65,6 +65,7 @@ class Size:
     interval: tuple[float, float]
     unit: str
     d: float
+    plain: tuple[float, float] | None  # The difference and d at the place itself, if they are much smaller.
     means: dict[str, float]
     unit_of_means: str
     may_be_eyes: bool
@@ -272,10 +273,7 @@ def _follow_up(name: str, effect: Effect) -> FollowUp:
 
 
 def _sizes(effect: Effect) -> list[Size]:
-    """Read the regions, the strongest first. Blinks outweigh any rhythm, so one at the eyes does not lead."""
-    sizes = [_size(effect, region) for region in range(len(effect.regions))]
-    leading = next((one for one in sizes if not one.may_be_eyes), None)
-    return sorted(sizes, key=lambda one: one is not leading)
+    return [_size(effect, region) for region in range(len(effect.regions))]
 
 
 def _size(effect: Effect, region: int) -> Size:
@@ -285,8 +283,8 @@ def _size(effect: Effect, region: int) -> Size:
     if len(terms) == 2 and {len(term.levels) for term in terms} in ({2}, {0, 2}):
         outer, compared = sorted(terms, key=lambda term: term.is_number)
         sides = outer.labels
+    is_lucky = abs(row["d"]) > _NOTABLE * abs(row["plain_d"])
     return Size(
-        region=region,
         place=Place.of(row, labels),
         contrast=row["contrast"],
         sides=sides,
@@ -295,7 +293,8 @@ def _size(effect: Effect, region: int) -> Size:
         interval=(row["ci_low"], row["ci_high"]),
         unit=spoken_unit(row["unit"], labels),
         d=row["d"],
+        plain=(row["plain_difference"], row["plain_d"]) if is_lucky else None,
         means={spoken.get(cell, cell): row[f"mean[{cell}]"] for cell in effect.hues},
         unit_of_means=spoken_unit(effect.units[labels.info.ch_names.index(peak)], labels),
-        may_be_eyes=is_above_eyes(labels.info, peak) and not (row["fmin"] + row["fmax"]) / 2 > _BLINK_HERTZ,
+        may_be_eyes=may_be_eyes(row, labels),
     )

@@ -13,12 +13,12 @@ from .. import __version__
 from ..design.columns import as_factor, spelled
 from ..design.contrasts import Design
 from ..effects.effect import Effect
+from ..model.summary.names import bound_text
 from ..recordings.connections import connections_of
 from ..tensors.labels import INTERPOLATED, MASKED, Labels
 from .component_tests import Facts, codes_of, columns_of, is_of_components
 from .evidence import Decomposition, Evidence
 from .findings import Question
-from .places import bound_text
 from .references import REFERENCES
 from .wording import series, span, spoken_levels, spoken_measure, worded
 

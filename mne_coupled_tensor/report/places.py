@@ -1,15 +1,13 @@
 """Where and when something is, at a precision that suits the data."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ..model.summary.names import frequency_text, time_text
 from ..tensors.labels import Labels
-from .wording import decimals
 
 
 @dataclass(frozen=True)
@@ -31,14 +29,6 @@ class Place:
     def spans(self) -> list[str]:
         """The frequencies and then the times, as far as there are any."""
         return [one for one in (self.freqs, self.times) if one]
-
-
-def bound_text(seconds: float, labels: Labels, outward: Callable[[float], float]) -> str:
-    """Write a tested limit in time, rounded ``outward`` so that it stays true. NaN gives no text."""
-    if pd.isna(seconds):
-        return ""
-    places = max(0, int(np.ceil(np.log10(labels.info["sfreq"] / 1000) - 1e-6)))
-    return f"{decimals(outward(round(seconds * 10 ** (3 + places), 6)) / 10**places, places)} ms"
 
 
 def _joined(ends: list[str]) -> str:

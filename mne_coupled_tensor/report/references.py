@@ -8,6 +8,8 @@ REFERENCES = {
     "57:289–300.",
     "Benjamini and Yekutieli, 2001": "Benjamini Y, Yekutieli D (2001). The control of the false discovery "
     "rate in multiple testing under dependency. Annals of Statistics 29:1165–1188.",
+    "Chen and Qin, 2010": "Chen SX, Qin YL (2010). A two-sample test for high-dimensional data with "
+    "applications to gene-set testing. Annals of Statistics 38:808–835.",
     "Cichocki and Phan, 2009": "Cichocki A, Phan AH (2009). Fast local algorithms for large scale "
     "nonnegative matrix and tensor factorizations. IEICE Transactions on Fundamentals E92-A:708–721.",
     "Cohen, 1988": "Cohen J (1988). Statistical Power Analysis for the Behavioral Sciences, 2nd edition. "
@@ -22,6 +24,9 @@ REFERENCES = {
     "synchrony in brain signals. Human Brain Mapping 8:194–208.",
     "Nolte et al., 2004": "Nolte G, Bai O, Wheaton L, et al. (2004). Identifying true brain interaction from "
     "EEG data using the imaginary part of coherency. Clinical Neurophysiology 115:2292–2307.",
+    "Tipton and Pustejovsky, 2015": "Tipton E, Pustejovsky JE (2015). Small-sample adjustments for tests of "
+    "moderators and model fit using robust variance estimation in meta-regression. Journal of Educational "
+    "and Behavioral Statistics 40:604–634.",
     "Vinck et al., 2011": "Vinck M, Oostenveld R, van Wingerden M, et al. (2011). An improved index of "
     "phase-synchronization for electrophysiological data in the presence of volume-conduction, noise and "
     "sample-size bias. NeuroImage 55:1548–1565.",

@@ -55,6 +55,8 @@ def tables_of_effects(evidence: Evidence) -> Iterator[Table]:
     yield "effects.tsv", "The overall tests, and their patterns", pd.concat(patterns, names=names)
     for kind, (file, content) in _OF_EFFECTS.items():
         parts = {key: one.to_data_frame(kind) for key, one in effects.items()}
+        if kind == "follow_ups":  # The whole question is the "comparison" of every table.
+            parts = {key: own.rename(columns={"comparison": "follow_up"}) for key, own in parts.items()}
         filled = {key: own for key, own in parts.items() if len(own)}
         if filled or kind != "follow_ups":
             yield file, content, pd.concat(filled or parts, names=names).droplevel(-1)

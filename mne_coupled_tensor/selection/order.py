@@ -134,9 +134,9 @@ def select_n_components(
         As in `CoupledNCPD`, but lowered to each candidate. Only common columns can be seen to replicate.
     rule : "all" | "most"
         ``"all"`` recommends the largest candidate whose weakest match reaches ``threshold``, as the median
-        over the splits. On real EEG that is often 1 or 2. ``"most"`` recommends the smallest that comes
-        within half a component of the most distinct matches, and leaves the others to soak up noise. Its
-        splits are the same for every seed.
+        over the splits. On real EEG that is often 1 to 3. ``"most"`` recommends the smallest that comes
+        less than half a component short of the most distinct matches, and leaves the others to soak up noise.
+        Its splits are the same for every seed.
     n_init : int
         The number of starts on all blocks.
     n_splits : int
@@ -235,7 +235,8 @@ def _with_most_that_replicate(table: pd.DataFrame, threshold: float) -> int:
     if counts.max() < _LEAST_GAIN:
         warn("At no candidate does any component replicate. Recommending the smallest; try more data.")
         return int(counts.index[0])
-    return int(counts.index[counts > counts.max() - _LEAST_GAIN][0])
+    shortfalls = (counts.max() - counts).round(9)  # Means of counts often tie with the least gain.
+    return int(counts.index[shortfalls < _LEAST_GAIN][0])
 
 
 class _Rule(NamedTuple):

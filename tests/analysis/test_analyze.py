@@ -90,3 +90,6 @@ def test_channels_off_the_scalp_are_left_out_and_it_is_said():
     assert "VEOG" not in analysis.model.info_.ch_names
     assert any(caveat.startswith("Left out VEOG") for caveat in analysis.caveats)
     assert "VEOG" in mct.analyze(study, exclude=[], **QUICK).model.info_.ch_names
+    with pytest.warns(RuntimeWarning, match="Keeping VEOG.*replaces the automatic choice"):
+        analysis = mct.analyze(study, exclude=[epochs.ch_names[1]], **QUICK)
+    assert analysis.caveats[0].startswith("Keeping VEOG")

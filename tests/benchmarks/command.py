@@ -96,6 +96,7 @@ def command(args):
                 rows[name] = _run(folder, *words)
     with tempfile.TemporaryDirectory() as folder:
         rows["The demo"] = _run(folder, "demo")
+        rows["The demo, first after installing"] = _run(folder, "demo", NUMBA_CACHE_DIR=f"{folder}/empty")
     table = pd.DataFrame.from_dict(rows, "index").rename_axis("Study").reset_index()
     table.insert(2, "Time over the first row's", table["Time (s)"] / table["Time (s)"][0])
     return rounded(table, **{"Time over the first row's": 1, "Memory (GiB)": 2, "Report (MB)": 1})

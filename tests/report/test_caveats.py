@@ -20,6 +20,18 @@ def test_an_effect_above_the_eyes_is_doubted_whatever_the_channels_are_called(si
     assert sum("blinks" in one for one in Story(analysis).caveats.bearing) == 2 * is_doubted
 
 
+def test_blinks_do_not_lead_although_they_are_the_larger_effect():
+    study = n400_study({"a": [30] * 12, "b": [2] * 12}, "Fp1", latency=0.6)
+    for subject, own in n400_study({"a": [3] * 12, "b": [0] * 12}, "O2", latency=0.25).items():
+        for condition, evoked in own.items():
+            study[subject][condition].data += evoked.data
+    analysis = analysed(study, compare="condition")
+    regions = analysis.effects["condition"]["waveform"].regions
+    assert [own[0] for own in regions["channels"][:2]] == ["O2", "Fp1"]
+    assert regions["d"][0] < regions["d"][1]
+    assert analysis.findings[0].index("O2") < analysis.findings[0].index("Fp1")
+
+
 def test_an_effect_before_the_event_is_doubted(n400):
     early = analysed(n400_study({"a": [-6] * 8, "b": [-1] * 8}, latency=-0.08), compare="condition")
     assert any("before the event" in one for one in Story(early).caveats.bearing)

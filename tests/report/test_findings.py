@@ -51,7 +51,8 @@ def test_the_paragraph_of_a_paired_effect(n400):
         "The waveforms differed between Violation and Control (permutation test of # subjects, p < #). At "
         "channels Pz, P3 and P4, from # to # ms, the waveform was # µV more negative for Violation than for "
         "Control (#% CI # to # µV; d = #; each subject measured where the others showed the effect). Tests "
-        "of time windows show that the difference had begun by # ms and was present at or after # ms. Of the "
+        "of time windows, over all channels, show that the difference had begun by # ms and was present at "
+        "or after # ms. Of the "
         "two components of the waveforms, both replicated between halves of the subjects, and one showed the "
         "difference. The parietal negativity at # ms (component #) was more negative for Violation than for "
         "Control (−# against −# µV at its peak; t(#) = −#, corrected p < #, d = #, #% CI # to #)."
@@ -229,3 +230,12 @@ def test_a_notebook_lists_the_findings_with_text_as_text():
     lines = [item.text for item in ElementTree.fromstring(analysis._repr_html_()).iter("li")]
     assert lines == [*"\n- ".join(analysis.findings).split("\n- "), *analysis.caveats]
     assert NASTY in lines[0]
+
+
+def test_a_size_that_leaving_out_has_raised_comes_with_the_plain_one(n400):
+    (finding, *_) = findings_of(n400)
+    (answer,) = finding.answers
+    assert answer.sizes[0].plain is None
+    lucky = replace(answer, sizes=[replace(answer.sizes[0], plain=(-1.24, -0.851))])
+    sentence = worded("finding", question=finding.question, answers=[lucky])[1]
+    assert sentence.endswith("showed the effect; with everyone at the named place, 1.2 µV and d = 0.85).")

@@ -3,7 +3,7 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from mne_coupled_tensor.report.places import bound_text
+from mne_coupled_tensor.model.summary.names import bound_text
 from mne_coupled_tensor.report.wording import like, p_text, spoken_levels
 
 

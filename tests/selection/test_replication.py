@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import mne_coupled_tensor as mct
+from mne_coupled_tensor.selection.order import _RULES
 from tests.waves import TIMES, blob, bump, net, three_waves
 
 INFO = net("biosemi16")
@@ -60,3 +61,9 @@ def test_a_wave_with_one_sign_in_each_group_replicates():
 def test_an_unknown_rule_is_refused():
     with pytest.raises(ValueError, match="Unknown rule 'best'"):
         mct.select_n_components(three_waves()[0], [1], rule="best")
+
+
+def test_half_a_component_more_earns_the_larger_model_however_it_rounds():
+    for count in range(6, 60):
+        table = pd.DataFrame({"n_replicating": [count / 6, (count + 3) / 6]}, [6, 8])
+        assert _RULES["most"].recommend(table, 0.5) == 8

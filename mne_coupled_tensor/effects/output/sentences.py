@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...design.contrasts import Design
-from ...model.summary.names import frequency_text, time_text
+from ...model.summary.names import bound_text, frequency_text, time_text
 from ...tensors.labels import Labels
 from ...utils.checks import listing
 from ..inference.verdict import Verdict
@@ -54,7 +54,7 @@ def presence(design: Design, regions: pd.DataFrame, windows: pd.DataFrame, label
     if windows.empty:
         sentences.append("No window is significant by itself, so the region only describes the effect.")
     elif windows["tmax"].notna().all():
-        sentences.append(f"The effect had begun by {time_text(windows['tmax'].min(), labels.times)}.")
+        sentences.append(f"The effect had begun by {bound_text(windows['tmax'].min(), labels, np.ceil)}.")
     else:
         clearest = windows.loc[windows["p_corrected"].idxmin()]
         sentences.append(f"The clearest tested window is {limits_text(clearest, labels)}.")

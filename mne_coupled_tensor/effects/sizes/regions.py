@@ -8,14 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from ...model.summary.scalp import is_above_eyes
+from ...tensors.labels import Labels
 from ...utils.types import Array
 from ..inference.windows import LIMITS, limits_of
 from .choice import Choice
 from .estimate import Contrast, Estimate, estimate, single_contrasts
 from .sample import Place, Sample
 
-_SIZES = ["difference", "ci_low", "ci_high", "unit", "d", "n_subjects", "plain_difference"]
+_SIZES = ["difference", "ci_low", "ci_high", "unit", "d", "n_subjects", "plain_difference", "plain_d"]
 COLUMNS = ["channels", *LIMITS, "contrast", *_SIZES]
+
+_BLINK_HERTZ = 5
 
 
 @dataclass(frozen=True)
@@ -27,18 +31,23 @@ class Region:
     values: Array  # (subject, within cell), adjusted for the covariates.
     estimate: Estimate
     interval: Array
-    plain_difference: float  # With everyone measured in the place itself.
+    plain: Estimate  # With everyone measured in the place itself.
 
     @classmethod
     def of(cls, sample: Sample, place: Place, contrast: Contrast, values: Array) -> "Region":
         """Estimate the contrast in the values."""
         own = contrast_of(sample, contrast, values)
-        return cls(place, contrast, sample.cells.adjusted(values), own, own.interval, float(own.difference))
+        return cls(place, contrast, sample.cells.adjusted(values), own, own.interval, own)
 
     @property
     def d(self) -> float:
         """The difference in the subjects' standard deviations."""
         return _ratio(self.estimate.difference, self.estimate.spread)
+
+    @property
+    def plain_difference(self) -> float:
+        """The difference in the place itself."""
+        return float(self.plain.difference)
 
     @property
     def strength(self) -> float:
@@ -68,8 +77,25 @@ def held_out_regions(sample: Sample, choices: Sequence[Choice]) -> list[Region]:
         named = contrast_of(sample, choice.contrast, plain)
         limits = np.r_[widened.interval, named.interval]
         interval = np.array([limits.min(), limits.max()])
-        regions.append(replace(region, interval=interval, plain_difference=float(named.difference)))
+        regions.append(replace(region, interval=interval, plain=named))
     return regions
+
+
+def ranking(sample: Sample, regions: Sequence[Region]) -> list[int]:
+    """Put the strongest first, and drop those that choosing made.
+
+    Blinks outweigh any rhythm, so a region at the eyes leads only where there is no other.
+    """
+    strongest, *others = np.argsort([-region.strength for region in regions], kind="stable").tolist()
+    kept, table = [strongest, *(n for n in others if regions[n].strength > 0)], region_table(sample, regions)
+    leading = next((n for n in kept if not may_be_eyes(table.iloc[n], sample.labels)), strongest)
+    return sorted(kept, key=lambda n: n != leading)
+
+
+def may_be_eyes(region: pd.Series, labels: Labels) -> bool:
+    """Tell whether a row of `region_table` peaks above the eyes, and is slow enough for blinks."""
+    is_fast = (region["fmin"] + region["fmax"]) / 2 > _BLINK_HERTZ
+    return is_above_eyes(labels.info, region["channels"][0]) and not is_fast
 
 
 def planned_table(sample: Sample, place: Place) -> pd.DataFrame:
@@ -104,6 +130,7 @@ def _row(sample: Sample, region: Region) -> list[Any]:
         region.d,
         region.estimate.n_subjects,
         region.plain_difference,
+        _ratio(region.plain.difference, region.plain.spread),
         *sample.cells.means(region.values)[0],
     ]
 

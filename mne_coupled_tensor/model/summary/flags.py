@@ -31,7 +31,8 @@ def flags_of(fitted: Fitted, family: Family) -> str:
         if not labels.continuous and len(course) > 2:
             inside = _clear_times(fitted, frequency)
             met["edge"] = not inside[np.nanargmax(np.abs(course))]
-            middle = course[inside & np.isfinite(course)]
+            # Zeros beyond the ends make a flat course droop there. A reflection does not.
+            middle = course[(inside | (labels.measure.pad == "reflect")) & np.isfinite(course)]
             met["flat"] = len(middle) > 2 and is_flat(middle)
     return ", ".join(name for name in ("edge", "eyes", "flat", "one channel", "one subject") if met.get(name))
 

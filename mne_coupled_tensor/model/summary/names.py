@@ -1,10 +1,12 @@
 """A component as people speak of it: "centro-parietal negativity, 440 ms" or "posterior alpha, 10 Hz"."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...decomposition.problem.coupling import Family
+from ...tensors.labels import Labels
 from ...utils.types import Array
 from ..fitted import Fitted
 from .amplitudes import points_down
@@ -100,6 +102,15 @@ def time_text(seconds: float, times: Array) -> str:
     # Frames that are finer than a hundredth of the time itself resolve only noise.
     step = max(step, min(abs(seconds) / 50, 1e-3))
     return f"{_rounded(seconds * factor, min(step * factor, 10)):.10g} {unit}".replace("-", "−")
+
+
+def bound_text(seconds: float, labels: Labels, outward: Callable[[float], float]) -> str:
+    """Write a tested limit in time, rounded ``outward`` so that it stays true. NaN gives no text."""
+    if np.isnan(seconds):
+        return ""
+    places = max(0, int(np.ceil(np.log10(labels.info["sfreq"] / 1000) - 1e-6)))
+    rounded = outward(round(seconds * 10 ** (3 + places), 6)) / 10**places
+    return f"{rounded:z.{places}f} ms".replace("-", "−")
 
 
 def frequency_text(hertz: float, freqs: Array) -> str:

@@ -135,6 +135,8 @@ def _data(page: Page, decomposition: Decomposition, view: dict[str, Any]) -> Ite
 def _fit(page: Page, decomposition: Decomposition, by: By) -> Iterator[str]:
     model, measure = decomposition.model, spoken_measure(decomposition.labels)
     caption = f"The error while fitting, and each block's Fit. The mean is {model.fit_:.3f}."
+    if model.fitted.peaked_modes:
+        caption += " Penalties keep the error high while fitting, and the final weights are free of them."
     yield page.figure(partial(model.plot_fit, by=by, show=False), f"Fit of the {measure}", caption)
     if len(outliers := decomposition.outlier_table.drop(columns="block").astype({"component": "Int64"})):
         yield heading("Outliers") + page.table(outliers.rename(columns={"name": "block"}))
@@ -144,12 +146,17 @@ def _checks(page: Page, decomposition: Decomposition) -> Iterator[str]:
     order, stability = decomposition.order, decomposition.stability
     measure = spoken_measure(decomposition.labels)
     if order is not None:
-        caption = f"More always fit better, but only some replicate. {order.best} is recommended."
+        caption = f"More always fit better, but only some replicate. {order.best} is recommended (grey bar)."
+        caption += " Bands: the spread over splits of the subjects. Dashes: the least similarity that counts."
         yield page.figure(partial(order.plot, show=False), f"Number of components of the {measure}", caption)
         hidden = ["core_consistency", "replicability_sd", "weakest_low", "weakest_high"]
         yield page.table(order.table.drop(columns=hidden, errors="ignore"))
     if stability is not None:
         caption = f"{_RUNS[stability.resample]}, {len(stability.similarities)} times."
+        caption += " Diamonds: the mean similarity beyond that of unrelated shapes."
+        if "replicates" in stability.table:
+            caption += f" To replicate, a component needs {stability.threshold:g}"
+            caption += ", and weights of a clear sign." if "p_sign" in stability.table else "."
         yield page.figure(partial(stability.plot, show=False), f"Stability of the {measure}", caption)
         yield page.table(
             stability.table.filter(["above_chance", "similarity", "recurs", "p_sign", "replicates"])

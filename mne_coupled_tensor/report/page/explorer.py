@@ -49,7 +49,7 @@ def views_of(evidence: Evidence, findings: Sequence[Finding]) -> list[Means]:
             effect = evidence.effects[str(finding.key)][answer.measure]
             start = {}
             if answer.sizes:
-                region = effect.regions.iloc[answer.sizes[0].region]
+                region = effect.regions.iloc[0]
                 start = {
                     "channel": region["channels"][0],
                     **region[["tmin", "tmax", "fmin", "fmax"]].dropna(),

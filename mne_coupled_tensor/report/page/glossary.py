@@ -36,6 +36,7 @@ COLUMNS = {
     "fmax": ("Band to", ""),
     "difference": ("Difference", "In a region, each subject is measured where the others show the effect."),
     "plain_difference": ("Plain difference", "The mean in this very region, which its choice inflates."),
+    "plain_d": ("Plain d", "Cohen's d of the plain difference."),
     "d": ("d", "Cohen's d: the difference, over the standard deviation between subjects."),
     "stable": ("Stable", "Whether the pattern recurs when subjects are left out."),
     "replicates": ("Replicates", "Whether the component came back in both halves of the subjects."),

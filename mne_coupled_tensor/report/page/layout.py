@@ -33,6 +33,10 @@ _UNTESTED = (
     "Choose a channel, and drag over a curve to see the map of that span. These are the plain means: what "
     "you find here is untested, and overstates an effect wherever you choose it by eye."
 )
+_SPARE = (
+    "Either their shape did not come back in both halves of the subjects, or the subjects' weights had no "
+    "clear sign, as is true of noise. The diagnostics say which. A real wave can fail in a small study."
+)
 _UNKNOWN = "Add who took part, and how the data were recorded and cleaned, which this package does not know."
 
 
@@ -149,7 +153,7 @@ def render(
 
 def _summary_figure(page: Page, evidence: Evidence, finding: Finding, answer: Answer) -> str:
     effect = evidence.effects[str(finding.key)][answer.measure]
-    draw = partial(effect.plot_summary, answer.sizes[0].region if answer.sizes else 0, show=False)
+    draw = partial(effect.plot_summary, show=False)
     return page.figure(draw, f"{finding.title} in the {answer.spoken}", kind="mct-summary")
 
 
@@ -205,7 +209,7 @@ def _galleries(page: Page, decomposition: Decomposition, by: By, marks: Mapping[
         yield gallery(kept, "Components")
     if spare := [number for number in numbers if number in decomposition.spare]:
         heading = f"{capital(counted(len(spare), 'spare component'))} that did not replicate"
-        yield folded(heading, [gallery(spare, "Spare components")])
+        yield folded(heading, [paragraph(_SPARE), gallery(spare, "Spare components")])
 
 
 def _caveats(story: Story) -> Iterator[str]:

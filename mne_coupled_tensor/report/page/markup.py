@@ -26,7 +26,7 @@ _FREQUENCIES = "peak_freq", "frequency", "band_low", "band_high", "fmin", "fmax"
 _MOST_ROWS, _MOST_DOTS, _ALL_DOTS = 500, 2000, 8000
 _STYLES: dict[str, Callable[[float], str]] = {
     **dict.fromkeys(("p", "p_corrected", "p_sign"), p_digits),
-    **dict.fromkeys(("t", "F", "r", "d", "eta_squared", "share", "recurs"), decimals),
+    **dict.fromkeys(("t", "F", "r", "d", "plain_d", "eta_squared", "share", "recurs"), decimals),
 }
 # A number, with the name and sign before it and the unit after it.
 _QUANTITY = re.compile(

@@ -54,6 +54,12 @@ class Survey:
         return [] if self.request.chose_channels else off_the_scalp(own.sensors for own in self.headers)
 
     @property
+    def overlooked(self) -> list[str]:
+        """Those that a user left in who named only some others to exclude."""
+        is_naming = self.request.picks is None and len(self.request.exclude) > 0
+        return off_the_scalp(own.sensors for own in self.headers) if is_naming else []
+
+    @property
     def seems_rest(self) -> bool:
         """Whether most recordings are consecutive epochs, and the user has not said what epochs are."""
         is_open = self.request.epochs_are is None and all(own.kind == "Epochs" for own in self.headers)

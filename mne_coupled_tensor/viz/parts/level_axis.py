@@ -9,12 +9,14 @@ from .text import plain, shortened, text_height, text_width, wrapped
 
 _SIZE = 8
 _MOST_UPRIGHT, _MOST_NAMED = 8, 40
-_WIDEST_NAME, _TURNED = 1.0, 0.15  # Inches.
+_WIDEST_NAME, _TURNED, _USUAL_AXIS = 1.0, 0.15, 1.6  # Inches.
 
 
 def _names(levels: Sequence[str]) -> list[str]:
     if len(levels) <= _MOST_UPRIGHT:
-        return [wrapped(level, _WIDEST_NAME, _SIZE) for level in levels]
+        longest_word = text_width("\n".join(" ".join(levels).split()), _SIZE)
+        inches = min(max(_USUAL_AXIS / max(len(levels), 1), longest_word), _WIDEST_NAME)
+        return [wrapped(level, inches, _SIZE) for level in levels]
     return [plain(shortened(level.replace("\n", ", "), 24)) for level in levels[:: _step(levels)]]
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mne_coupled_tensor as mct
-from tests.helpers import labelled, peaked, rebuild
+from tests.helpers import labelled, make_epochs, peaked, rebuild
 
 
 def test_shares_add_up_and_split_overlaps_evenly():
@@ -72,3 +72,13 @@ def test_a_spare_component_leaves_the_common_weights_alone(n_common):
     order = (model.factors_[0][1][:, :2].T @ factors[1][:, :2]).argmax(0)
     np.testing.assert_allclose(model.weights_[:, order], weights[:, :2], rtol=0.03)
     np.testing.assert_allclose(model.transform(tensors), model.weights_[:, :2], rtol=0.03)
+
+
+@pytest.mark.parametrize(("pad", "is_flat"), [("zeros", True), ("reflect", False)])
+def test_only_zeros_beyond_the_ends_excuse_a_flat_course_that_droops_there(pad, is_flat):
+    study = {n: make_epochs(seed=n) for n in range(2)}
+    labels = mct.compute_tensors(study, [3.0], n_cycles=4, pad=pad, verbose=False).labels
+    course = bump(len(labels.times), len(labels.times) / 2, len(labels.times) / 3)
+    block = np.ones((len(labels.info.ch_names), 1, 1)) * course
+    model = mct.CoupledNCPD(1, rng=0).fit(mct.GroupTensors([block, 2 * block], labels))
+    assert ("flat" in model.summary()["flags"][0]) == is_flat

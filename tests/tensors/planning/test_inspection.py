@@ -54,3 +54,12 @@ def test_the_commands_share_the_librarys_options(root, tmp_path, capsys, without
     assert main(["inspect", *options, "odd"]) == 1
     assert main(["run", *options, "--n-components", "1", "--out", str(tmp_path)]) == 0
     assert mct.read_model(tmp_path / "study-ctd.h5").metadata_["nave"].tolist() == [8, 8]
+
+
+def test_the_command_counts_the_subjects_of_each_level(tmp_path, capsys):
+    rows = [f"s{n},{'ab'[n < 3]},{20 + n if n else ''}" for n in range(8)]
+    (tmp_path / "people.csv").write_text("\n".join(["subject,Group,age", *rows]))
+    for n in range(8):
+        make_epochs(seed=n).save(tmp_path / f"s{n}-epo.fif")
+    assert main(["inspect", f"{tmp_path}/*.fif", "--participants", f"{tmp_path}/people.csv"]) == 0
+    assert "8 subjects\n  Group: b (3), a (5)\n  age: 21 to 27; missing for 1\n" in capsys.readouterr().out
