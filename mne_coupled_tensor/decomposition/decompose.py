@@ -35,8 +35,8 @@ _MOST_STACKED = 2**20  # Values.
 _FLOAT32_RESOLUTION = 1e-8  # Of the mean squared error of unit-norm blocks.
 _REFINEMENT_SLACK = 30  # A sweep over the full data costs tens of compressed ones, and has to earn that.
 _LOOSENING_SLACK = 10  # So does one that updates every subject's columns.
-_LEADING_SLACK = 200  # The hard fit and the first loosening only lead to the start of the last.
 _PEAK_SLACK = 3  # Peaks move without momentum, so they creep on after all that matters.
+_LEADING_TOL, _LEADING_SLACK = 2e-4, 200
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,11 @@ class Settings:
     constraints: Constraints
     variation: Variation | None
     rhythm_freqs: Array | None = None  # In hertz, if the columns are to come from the blocks' mean spectra.
+
+    @property
+    def leading_tol(self) -> float:
+        """The tolerance of the hard fit and the first loosening, which only lead to the start of the last."""
+        return float(np.clip(_LEADING_TOL, self.tol, _LEADING_SLACK * self.tol))
 
     def seeds(self, drawn: list[int]) -> list[int]:
         """Return the seeds of the starts. Peaks have many minima, so their starts are the same for all."""
@@ -139,7 +144,7 @@ def run_start(
         return Run(settled(target, problem, with_peaks(target, problem, state)), [], False)
     offset = perf_counter() - began
     rule = RULES[settings.solver]()
-    tol = settings.tol * (1 if settings.variation is None else _LEADING_SLACK)
+    tol = settings.tol if settings.variation is None else settings.leading_tol
     run = solve(target, problem, rule, state, tol, settings.max_iter, title=title)
     return replace(run, history=[(error, offset + seconds) for error, seconds in run.history])
 
@@ -165,7 +170,9 @@ def run_loosened(
     problem, state = loosened(target, problem, hard, n_values)
     tol = _LOOSENING_SLACK * settings.tol
     rule = RULES[settings.solver]
-    run = solve(target, problem, rule(), state, _LEADING_SLACK * settings.tol, settings.max_iter, title=title)
+    run = solve(
+        target, problem, rule(), state, max(tol, settings.leading_tol), settings.max_iter, title=title
+    )
     # Once more from the groups' new columns, which is also where a new subject starts.
     held, state = regrouped(target, problem, run.state)
     state = solve(target, held, rule(), state, tol, settings.max_iter).state

@@ -143,6 +143,11 @@ class Effect:
         return [region.contrast.sides for region in self._found]
 
     @property
+    def may_be_eyes(self) -> list[bool]:
+        """For each region, whether it lies where blinks do, and is as slow."""
+        return [region.place.may_be_eyes(self._sample.labels) for region in self._found]
+
+    @property
     def views(self) -> pd.Series:
         """How far each view's statistic stands out among its permutations, in standard deviations."""
         return pd.Series(self._views, VIEWS, name="z")

@@ -116,7 +116,7 @@ def _answer(test: Prepared, statistics: Statistics, verdict: Verdict, settings: 
     significant = significant[smallest(statistics.windows[significant])]
     choices = choose_regions(grid, design, labels, statistics.windows[significant])
     regions = held_out_regions(sample, choices)
-    order = ranking(sample, regions)
+    order = ranking(regions, labels)
     return Effect(
         _description=Description.of(design, test.shown, test.patterns, grid.gains, statistics),
         _verdict=verdict,

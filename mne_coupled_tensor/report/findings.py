@@ -11,7 +11,6 @@ from ..design.contrasts import Design
 from ..design.levels import Term
 from ..effects.effect import Effect
 from ..effects.inference.verdict import ALPHA
-from ..effects.sizes.regions import may_be_eyes
 from ..model.summary.names import bound_text
 from ..tensors.labels import Labels
 from ..utils.log import Caveat
@@ -296,5 +295,5 @@ def _size(effect: Effect, region: int) -> Size:
         plain=(row["plain_difference"], row["plain_d"]) if is_lucky else None,
         means={spoken.get(cell, cell): row[f"mean[{cell}]"] for cell in effect.hues},
         unit_of_means=spoken_unit(effect.units[labels.info.ch_names.index(peak)], labels),
-        may_be_eyes=may_be_eyes(row, labels),
+        may_be_eyes=effect.may_be_eyes[region],
     )

@@ -20,13 +20,9 @@ _OF_EFFECTS = {
 
 def tables_of_model(decomposition: Decomposition) -> Iterator[Table]:
     """Yield the tables of one measure's model."""
-    model, measure = decomposition.model, measure_name(decomposition.labels)
-    yield (
-        "components.tsv",
-        "Each component's peak and size",
-        decomposition.component_table.assign(measure=measure),
-    )
-    yield "weights.tsv", "Each block's weights, with its metadata", model.to_data_frame()
+    measure, components = measure_name(decomposition.labels), decomposition.component_table
+    yield "components.tsv", "Each component's peak and size", components.assign(measure=measure)
+    yield "weights.tsv", "Each block's weights, with its metadata", decomposition.model.to_data_frame()
     yield "outliers.tsv", "The blocks that stand out, and why", decomposition.outlier_table
     if statistics := decomposition.statistics:
         flat = [

@@ -10,7 +10,7 @@ import pytest
 
 import mne_coupled_tensor as mct
 from mne_coupled_tensor.analysis.result import Analysis
-from tests.report.studies import QUICK, noise_study
+from tests.report.studies import QUICK, analysed, n400_study, noise_study
 
 
 def table(path):
@@ -98,3 +98,13 @@ def test_a_list_of_contents_has_no_say_outside_its_folder(small, tmp_path, witho
     (tmp_path / "out" / "contents.tsv").write_text(f"file\tcontent\n../mine.txt\t\n{tmp_path}/mine.txt\t\n")
     small.save(tmp_path / "out", overwrite=True)
     assert (tmp_path / "mine.txt").exists()
+
+
+def test_no_table_has_two_columns_of_one_name(tmp_path, without_report):
+    study = n400_study({"a": [8] * 8, "b": [2] * 8, "c": [5] * 8})
+    analysed(study, compare="condition").save(tmp_path)
+    headers = {
+        path.name: path.read_text("utf-8-sig").split("\n")[0].split("\t") for path in tmp_path.glob("*.tsv")
+    }
+    assert headers["follow_ups.tsv"][:3] == ["comparison", "measure", "follow_up"]
+    assert all(len(set(names)) == len(names) for names in headers.values())

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from ...model.summary.scalp import is_above_eyes
 from ...tensors.labels import Labels
 from ...utils.types import Array
 from ..inference.windows import LIMITS, limits_of
@@ -18,8 +17,6 @@ from .sample import Place, Sample
 
 _SIZES = ["difference", "ci_low", "ci_high", "unit", "d", "n_subjects", "plain_difference", "plain_d"]
 COLUMNS = ["channels", *LIMITS, "contrast", *_SIZES]
-
-_BLINK_HERTZ = 5
 
 
 @dataclass(frozen=True)
@@ -81,21 +78,15 @@ def held_out_regions(sample: Sample, choices: Sequence[Choice]) -> list[Region]:
     return regions
 
 
-def ranking(sample: Sample, regions: Sequence[Region]) -> list[int]:
+def ranking(regions: Sequence[Region], labels: Labels) -> list[int]:
     """Put the strongest first, and drop those that choosing made.
 
     Blinks outweigh any rhythm, so a region at the eyes leads only where there is no other.
     """
     strongest, *others = np.argsort([-region.strength for region in regions], kind="stable").tolist()
-    kept, table = [strongest, *(n for n in others if regions[n].strength > 0)], region_table(sample, regions)
-    leading = next((n for n in kept if not may_be_eyes(table.iloc[n], sample.labels)), strongest)
+    kept = [strongest, *(n for n in others if regions[n].strength > 0)]
+    leading = next((n for n in kept if not regions[n].place.may_be_eyes(labels)), strongest)
     return sorted(kept, key=lambda n: n != leading)
-
-
-def may_be_eyes(region: pd.Series, labels: Labels) -> bool:
-    """Tell whether a row of `region_table` peaks above the eyes, and is slow enough for blinks."""
-    is_fast = (region["fmin"] + region["fmax"]) / 2 > _BLINK_HERTZ
-    return is_above_eyes(labels.info, region["channels"][0]) and not is_fast
 
 
 def planned_table(sample: Sample, place: Place) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...design.contrasts import Design
+from ...model.summary.scalp import is_above_eyes
 from ...recordings.channels import Picks, pick
 from ...recordings.connections import Connections, connections_of
 from ...tensors.labels import Labels
@@ -16,6 +17,8 @@ from ...utils.types import Array, Block
 from ..least_squares import Contrasts
 from ..reduction import Scale
 from .shown_cells import Cells
+
+_BLINK_HERTZ = 5
 
 
 class Place(NamedTuple):
@@ -34,6 +37,12 @@ class Place(NamedTuple):
     def is_same(self, other: "Place") -> bool:
         """Tell whether two places differ in no more than the order of their channels."""
         return set(self.channels) == set(other.channels) and self[1:] == other[1:]
+
+    def may_be_eyes(self, labels: Labels) -> bool:
+        """Tell whether it peaks above the eyes, and is slow enough for blinks."""
+        centre = (labels.freqs[self.band[0]] + labels.freqs[self.band[1] - 1]) / 2
+        is_slow = 1 in labels.measure.idle_modes or centre <= _BLINK_HERTZ
+        return bool(is_slow) and is_above_eyes(labels.info, labels.info.ch_names[self.channels[0]])
 
     def cut(self, values: Array) -> Array:
         """Return this part of (..., channel, frequency, time) values."""

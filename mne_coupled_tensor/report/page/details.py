@@ -158,9 +158,8 @@ def _checks(page: Page, decomposition: Decomposition) -> Iterator[str]:
             caption += f" To replicate, a component needs {stability.threshold:g}"
             caption += ", and weights of a clear sign." if "p_sign" in stability.table else "."
         yield page.figure(partial(stability.plot, show=False), f"Stability of the {measure}", caption)
-        yield page.table(
-            stability.table.filter(["above_chance", "similarity", "recurs", "p_sign", "replicates"])
-        )
+        shown = ["above_chance", "similarity", "recurs", "p_sign", "replicates"]
+        yield page.table(stability.table.filter(shown))
 
 
 def _study(page: Page, evidence: Evidence) -> Iterator[str]:
