@@ -119,4 +119,5 @@ def on_cluster_large(args):
     return _cluster_table((500, 5000), LARGE)
 
 
-BENCHMARKS = (disk_and_memory, on_cluster, on_cluster_large)
+# A fresh process inherits its parent's peak of memory, so what fits in the parent comes last.
+BENCHMARKS = (on_cluster, on_cluster_large, disk_and_memory)
