@@ -142,7 +142,7 @@ class Effect:
         """For each region, the two levels whose plain difference it gives, if it does."""
         return [region.contrast.sides for region in self._found]
 
-    @property
+    @cached_property
     def may_be_eyes(self) -> list[bool]:
         """For each region, whether it lies where blinks do, and is as slow."""
         return [region.place.may_be_eyes(self._sample.labels) for region in self._found]

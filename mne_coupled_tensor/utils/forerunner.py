@@ -38,7 +38,7 @@ class Forerunner:
                 stderr=subprocess.DEVNULL,
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
-            atexit.register(self._stop)
+            atexit.register(_stop, self._process)
 
     @property
     def is_running(self) -> bool:
@@ -50,7 +50,7 @@ class Forerunner:
         if self._process is not None:
             self._process.wait()
 
-    def _stop(self) -> None:
-        if self._process is not None:
-            self._process.terminate()
-            self._process.wait()
+
+def _stop(process: "subprocess.Popen[bytes]") -> None:
+    process.terminate()
+    process.wait()
