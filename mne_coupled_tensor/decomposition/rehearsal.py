@@ -17,8 +17,9 @@ def start_compiling() -> None:
 
 
 def rehearse() -> None:
-    """Sweep once over a single value."""
+    """Sweep once over a single value. Its columns are frozen, since their updates are compiled apart."""
     ones = np.ones((1, 1, 1), np.float32)
-    problem = Problem(Ties.none(np.ones(1, int), 3), [ones[0] > 0] * 3, np.ones(1), np.float32)
+    ties, frozen = Ties.none(np.ones(1, int), 3), np.ones((3, 1), bool)
+    problem = Problem(ties, [ones[0] > 0] * 3, np.ones(1), np.float32, frozen=frozen)
     target = Target.of_tucker(ones[None], [ones] * 3)
     sweeper(target, problem, HALS())(evaluate(target, problem, ones[0], [ones] * 3))

@@ -13,7 +13,7 @@ from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import lower_builtin
+from numba.extending import lower_builtin, type_callable
 
 OPTIONS = {
     "nopython": True,
@@ -65,3 +65,21 @@ def link(function: Callable[..., Any], makes_arrays: bool = True) -> None:
 
     infer_global(function, types.Function(Template))
     lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+def call_at(address: Any, arguments: tuple[Any, ...]) -> None:
+    """Call the function at an address from `address_of`. It returns nothing, and raises nothing."""
+    address(*arguments)  # Only where Numba is switched off.
+
+
+@type_callable(call_at)
+def _type_of_call_at(context: Any) -> Callable[..., Any]:
+    return lambda address, arguments: types.none
+
+
+@lower_builtin(call_at, types.Integer, types.BaseTuple)
+def _call_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    convention, parameters = context.call_conv, signature.args[1:]
+    function = builder.inttoptr(values[0], convention.get_function_type(types.none, parameters).as_pointer())
+    convention.call_function(builder, function, types.none, parameters, values[1:])
+    return context.get_dummy_value()

@@ -1,4 +1,4 @@
-"""The products of the cores with the factors.
+"""Products of stacks of matrices, and of the cores with the factors.
 
 Where a sweep ``pools``, the cores are `weighted_sums`, one per component, and a product has one block.
 """
@@ -14,125 +14,129 @@ from ...utils.types import Array
 @in_place
 def place(block: int, stack: Array) -> int:
     """Return where a block is in a stack, which all may share."""
-    return min(block, len(stack) - 1)
+    return block if len(stack) > 1 else 0
 
 
 @subroutine
-def by_importance(weights: Array, importance: Array) -> Array:
-    """Return (component, block) weights times the blocks' importance."""
-    scaled = np.empty((weights.shape[1], len(weights)), weights.dtype)
-    for r in range(len(scaled)):
-        for s in range(len(weights)):
-            scaled[r, s] = weights[s, r] * importance[s]
-    return scaled
+def _room(left: Array, right: Array, n_columns: int) -> Array:
+    n_blocks = len(left) if len(left) > 1 else len(right)
+    return np.empty((n_blocks, left.shape[1], n_columns), np.float32)
 
 
 @subroutine
-def weighted_sums(cores: Array, weights: Array, importance: Array) -> Array:
-    """Return one core for each component."""
-    sums = np.empty((weights.shape[1], cores.shape[1], cores.shape[2], cores.shape[3]), cores.dtype)
-    np.dot(by_importance(weights, importance), cores.reshape(len(cores), -1), sums.reshape(len(sums), -1))
-    return sums
+def times(left: Array, right: Array) -> Array:
+    """Return ``left @ right``."""
+    product = _room(left, right, right.shape[2])
+    for s in range(len(product)):
+        np.dot(left[place(s, left)], right[place(s, right)], product[s])
+    return product
 
 
-@in_place
-def scale_rows(rows: Array, norms: Array) -> None:
-    """Multiply each component's row by its norm."""
-    for r in range(len(rows)):
-        norm = norms[0, r]
-        for i in range(rows.shape[1]):
-            rows[r, i] *= norm
+@subroutine
+def times_transposed(left: Array, right: Array) -> Array:
+    """Return ``left @ right.mT``."""
+    product = _room(left, right, right.shape[1])
+    for s in range(len(product)):
+        np.dot(left[place(s, left)], right[place(s, right)].T, product[s])
+    return product
+
+
+@subroutine
+def hadamard(left: Array, right: Array) -> Array:
+    """Return ``left * right``, where ``right`` may have one row for all."""
+    product = _room(left, right, left.shape[2])
+    for s in range(len(product)):
+        ours, theirs = left[place(s, left)], right[place(s, right)]
+        for r in range(len(ours)):
+            row = r if len(theirs) > 1 else 0
+            for i in range(left.shape[2]):
+                product[s, r, i] = ours[r, i] * theirs[row, i]
+    return product
 
 
 @subroutine
 def khatri_rao(left: Array, right: Array) -> Array:
     """Do as `targets.khatri_rao` does, for two factors."""
-    rank, width = right.shape[1:]
-    outer = np.empty((max(len(left), len(right)), rank, left.shape[2], width), left.dtype)
+    width = right.shape[2]
+    outer = _room(left, right, left.shape[2] * width)
     for s in range(len(outer)):
-        ours, theirs = place(s, left), place(s, right)
-        for r in range(rank):
+        ours, theirs = left[place(s, left)], right[place(s, right)]
+        for r in range(len(ours)):
             for i in range(left.shape[2]):
-                value = left[ours, r, i]
+                value, row = ours[r, i], outer[s, r, i * width :]
                 for j in range(width):
-                    outer[s, r, i, j] = value * right[theirs, r, j]
-    return outer.reshape(len(outer), rank, -1)
+                    row[j] = value * theirs[r, j]
+    return outer
 
 
 @subroutine
-def first_product(cores: Array, others: Array, pools: bool) -> Array:
-    """Return the MTTKRP of the first mode."""
-    unfolded, rank = cores.reshape(len(cores), cores.shape[1], -1), others.shape[1]
-    product = np.zeros((1 if pools else len(cores), rank, cores.shape[1]), cores.dtype)
-    for s in range(len(cores)):
-        if not pools:
-            np.dot(others[place(s, others)], unfolded[s].T, product[s])
-            continue
-        for i in range(cores.shape[1]):
-            total = cores.dtype.type(0)
-            for j in range(others.shape[2]):
-                total += unfolded[s, i, j] * others[0, s, j]
-            product[0, s, i] = total
-    return product
+def reshaped(stack: Array, n_blocks: int, n_rows: int) -> Array:
+    """Return the same values as so many matrices of so many rows."""
+    return stack.reshape(n_blocks, n_rows, stack.size // (n_blocks * n_rows))
 
 
 @subroutine
-def contract_first(cores: Array, factor: Array, pools: bool) -> Array:
-    """Return (block, component, rows of the other two modes)."""
-    unfolded, rank = cores.reshape(len(cores), cores.shape[1], -1), factor.shape[1]
-    partial = np.zeros((1 if pools else len(cores), rank, unfolded.shape[2]), cores.dtype)
-    for s in range(len(cores)):
-        if not pools:
-            np.dot(factor[place(s, factor)], unfolded[s], partial[s])
-            continue
-        for i in range(cores.shape[1]):
-            value = factor[0, s, i]
-            for j in range(unfolded.shape[2]):
-                partial[0, s, j] += value * unfolded[s, i, j]
-    return partial
-
-
-@subroutine
-def finish(partial: Array, other: Array, is_last: bool) -> Array:
-    """Return the MTTKRP of the second or the last mode, given the factor of the other of them."""
-    n_blocks, rank, width = len(partial), other.shape[1], other.shape[2]
+def contracted(partial: Array, factor: Array, is_leading: bool) -> Array:
+    """Multiply each component's row, seen as a matrix, by its column: from the left if that leads."""
+    n_blocks, rank, width = len(partial), factor.shape[1], factor.shape[2]
     size = partial.shape[2] // width
-    product = np.zeros((n_blocks, rank, size), partial.dtype)
-    n_rows = width if is_last else size
-    planes = partial.reshape(n_blocks, rank, n_rows, -1)
+    product = np.zeros((n_blocks, rank, size), np.float32)
     for s in range(n_blocks):
-        own = place(s, other)
         for r in range(rank):
-            if is_last:
+            out, values, column = product[s, r], partial[s, r], factor[place(s, factor), r]
+            if is_leading:
                 for j in range(width):
-                    value = other[own, r, j]
+                    value, row = column[j], values[j * size :]
                     for i in range(size):
-                        product[s, r, i] += value * planes[s, r, j, i]
+                        out[i] += value * row[i]
             else:
                 for i in range(size):
-                    total = partial.dtype.type(0)
+                    total, row = np.float32(0), values[i * width :]
                     for j in range(width):
-                        total += planes[s, r, i, j] * other[own, r, j]
-                    product[s, r, i] = total
+                        total += row[j] * column[j]
+                    out[i] = total
     return product
+
+
+@subroutine
+def scaled_sum(stack: Array, scales: Array, n_blocks: int) -> Array:
+    """Multiply rows by (1, component, block) scales, and sum the blocks if only one is wanted."""
+    total = np.zeros((n_blocks, stack.shape[1], stack.shape[2]), np.float32)
+    for s in range(len(stack)):
+        for r in range(stack.shape[1]):
+            scale, out = scales[0, r, s], total[place(s, total), r]
+            for i in range(len(out)):
+                out[i] += scale * stack[s, r, i]
+    return total
+
+
+@in_place
+def scale_rows(pooled: Array, norms: Array) -> None:
+    """Multiply each component's row by its norm."""
+    for r in range(pooled.shape[1]):
+        norm = norms[0, r]
+        for i in range(pooled.shape[2]):
+            pooled[0, r, i] *= norm
+
+
+@subroutine
+def by_importance(weights: Array, importance: Array) -> Array:
+    """Return (1, component, block) weights times the blocks' importance."""
+    scaled = np.empty((1, weights.shape[1], len(weights)), np.float32)
+    for r in range(weights.shape[1]):
+        for s in range(len(weights)):
+            scaled[0, r, s] = weights[s, r] * importance[s]
+    return scaled
+
+
+@subroutine
+def weighted_sums(cores: Array, weights: Array, importance: Array) -> Array:
+    """Return one core for each component, as (1, component, value)."""
+    return times(by_importance(weights, importance), reshaped(cores, 1, len(cores)))
 
 
 @subroutine
 def pooled_inner(cores: Array, lowered: Sequence[Array]) -> Array:
     """Return each core's inner products with the rank-one terms, which all blocks share."""
-    terms = khatri_rao(lowered[0], khatri_rao(lowered[1], lowered[2]))[0]
-    inner = np.zeros((len(cores), len(terms)), cores.dtype)
-    np.dot(cores.reshape(len(cores), -1), terms.T, inner)
-    return inner
-
-
-@subroutine
-def own_inner(product: Array, factor: Array) -> Array:
-    """Return the same for any terms, given the last mode's MTTKRP and factor."""
-    inner = np.zeros(product.shape[:2], product.dtype)
-    for s in range(len(product)):
-        own = place(s, factor)
-        for r in range(product.shape[1]):
-            for i in range(product.shape[2]):
-                inner[s, r] += product[s, r, i] * factor[own, r, i]
-    return inner
+    terms = khatri_rao(lowered[0], khatri_rao(lowered[1], lowered[2]))
+    return times_transposed(reshaped(cores, 1, len(cores)), terms)[0]

@@ -1,40 +1,45 @@
 """The sweep, and the arrays that it needs in the one form that it is compiled for."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from ...utils.compiled import compiled, subroutine
+from ...utils.compiled import address_of, compiled, subroutine, typed_once
 from ...utils.types import Array
 from ..data.targets import StackedCore, Target
-from ..problem.batched import Problem
-from ..problem.peak_shapes import no_shapes
-from ..problem.prior_updates import Centre, Terms
+from ..primitives import hals_columns
+from ..problem.batched import Mode, Problem
+from ..problem.peak_shapes import hals_peaks, no_shapes
+from ..problem.prior_updates import Centre, Terms, update_columns
+from ..problem.priors import Prior
 from ..solver.rules import HALS
 from .products import (
-    contract_first,
-    finish,
-    first_product,
+    contracted,
+    hadamard,
     khatri_rao,
-    own_inner,
     pooled_inner,
     scale_rows,
+    times,
+    times_transposed,
     weighted_sums,
 )
 from .updates import (
     ModeData,
     Weighing,
-    add_strain,
     better_factor,
     better_under_prior,
     better_weights,
+    gram_of,
     has_flipped,
     least_squares,
-    lowered_and_grams,
     measure,
     take_over,
 )
+
+# Arrays of the types that the sweep passes on.
+_STACK, _NUMBERS = np.ones((1, 1, 1), np.float32), np.zeros((1, 1), np.intp)
 
 
 class FusedSweep:
@@ -49,40 +54,42 @@ class FusedSweep:
     def __init__(self, target: Target, problem: Problem) -> None:
         assert isinstance(target.core, StackedCore)
         assert target.bases is not None
-        dtype, (n_blocks, rank) = problem.dtype, problem.ties.active.shape
-        self.cores = _plain(target.core.stack, dtype)
+        (n_blocks, rank), stack = problem.ties.active.shape, target.core.stack
         self.first_weights: Array | None = None
-        self.modes = tuple(
+        modes = tuple(
             ModeData(
-                directions=_plain(basis.mT, dtype),
+                directions=_plain(basis.mT),
                 leaders=_plain(mode.leaders, np.intp),
-                observed=_plain(mode.observed, dtype),
+                observed=_plain(mode.observed),
                 is_masked=mode.is_masked,
                 free=_plain(mode.free, np.intp),
-                signed=mode.signed,
-                is_peaked=mode.is_peaked,
-                flat_columns=_plain(mode.flat_columns, dtype),
+                signed=bool(mode.signed),
+                is_peaked=bool(mode.is_peaked),
+                flat_columns=_plain(mode.flat_columns),
                 has_prior=n in problem.priors,
+                update=_update_of(mode, problem.priors.get(n)),
                 n_passes=HALS.PASSES,
-                last=np.zeros(mode.flat_columns.shape, dtype),
+                last=np.zeros(mode.flat_columns.size, np.float32),
                 shapes=no_shapes(*mode.flat_columns.shape[:2]),
             )
             for n, (basis, mode) in enumerate(zip(target.bases, problem.modes))
         )
-        # Whether the weights and each mode know where they last were, as momentum needs.
-        self.remembers, self.priors = np.zeros(4, dtype), problem.priors
         shrinkage = np.zeros((1, rank)) + (0 if problem.shrinkage is None else problem.shrinkage)
-        self.weighing = Weighing(
+        weighing = Weighing(
             importance=_plain(problem.importance, float),
             energy=_plain(target.energy, float),
-            shrinkage=_plain(shrinkage, dtype),
-            pull=_plain(np.zeros(rank) + problem.pull, dtype),
-            floors=_plain(np.zeros(n_blocks) + problem.weight_floor.ravel(), dtype),
+            shrinkage=_plain(shrinkage),
+            pull=_plain(np.zeros(rank) + problem.pull),
+            floors=_plain(np.zeros(n_blocks) + problem.weight_floor.ravel()),
             learns=problem.fixed_weights is None,
             signed=bool(problem.weight_mode.signed),
             n_passes=HALS.PASSES,
-            last=np.zeros((n_blocks, rank), dtype),
+            last=np.zeros(n_blocks * rank, np.float32),
         )
+        # Whether each mode and the weights know where they last were, as momentum needs.
+        remembers = np.zeros(4, np.float32)
+        self.fixed = _plain(stack.reshape(*stack.shape[:2], -1)), modes, weighing, remembers
+        self.priors, self.sweep = problem.priors, typed_once(fused_sweep)
 
     def __call__(
         self,
@@ -97,24 +104,41 @@ class FusedSweep:
         momentum: float,
     ) -> tuple[Any, ...]:
         """Return these six after one sweep, then the residuals, the penalties, the cost and the centres."""
-        dtype, by_mode = self.cores.dtype, (factors, lowered, grams)
         if self.first_weights is None or weights is self.first_weights:  # The first sweep may be repeated.
-            self.first_weights = weights
-            weights, overlap, inner = (_plain(part, dtype) for part in (weights, overlap, inner))
-            factors, lowered, grams = ([_plain(part, dtype) for part in parts] for parts in by_mode)
-        model = weights, tuple(factors), tuple(lowered), tuple(grams), overlap, inner
-        centres = {n: Centre(own.columns.copy(), own.steps.copy()) for n, own in centres.items()}
-        priors = {n: (prior.terms, centres[n]) for n, prior in self.priors.items()}
-        # Numba indexes a tuple only if its items are alike, so a mode without a prior gets another's.
-        alike = tuple(priors.get(n, priors[min(priors)]) for n in range(3)) if priors else None
-        fixed = self.cores, self.modes, self.weighing
-        return *fused_sweep(*fixed, *model, alike, self.remembers, dtype.type(momentum)), centres
+            self.first_weights, by_mode = weights, (factors, lowered, grams)
+            weights, overlap, inner = map(_plain, (weights, overlap, inner))
+            factors, lowered, grams = (tuple(map(_plain, parts)) for parts in by_mode)
+        alike = None
+        if self.priors:
+            centres = {n: Centre(own.columns.copy(), own.steps.copy()) for n, own in centres.items()}
+            priors = {n: (prior.terms, centres[n]) for n, prior in self.priors.items()}
+            # Numba indexes a tuple only if its items are alike, so a mode without a prior gets another's.
+            alike = tuple(priors.get(n, priors[min(priors)]) for n in range(3))
+        model = weights, factors, lowered, grams, overlap, inner
+        *model, costs, cost = self.sweep(*self.fixed, *model, alike, np.float32(momentum))
+        return *model, costs[0], costs[1], cost, centres
 
 
-def _plain(values: Array, dtype: Any) -> Array:
+def _plain(values: Array, dtype: Any = np.float32) -> Array:
     """Give an array the one type that the sweep is compiled for. Workers get theirs read-only."""
     values = np.ascontiguousarray(values, dtype)
     return values if values.flags.writeable else values.copy()
+
+
+def _update_of(mode: Mode, prior: Prior | None) -> int:
+    """Return the address of the function that improves a mode's columns, if they may change."""
+    if prior is not None:
+        centre = prior.start(_STACK)
+        return address_of(update_columns, prior.terms, centre, *[_STACK] * 3, _STACK[0], _NUMBERS[0], _STACK[0])
+    return _free_update(mode.is_peaked) if len(mode.free) else 0
+
+
+@cache
+def _free_update(is_peaked: bool) -> int:
+    step = _STACK, _STACK, _STACK, _NUMBERS, _STACK[0], _NUMBERS[0]
+    if is_peaked:
+        return address_of(hals_peaks, *step, no_shapes(1, 1))
+    return address_of(hals_columns, *step, False, HALS.PASSES)
 
 
 @compiled
@@ -122,6 +146,7 @@ def fused_sweep(
     cores: Array,
     modes: Sequence[ModeData],
     weighing: Weighing,
+    remembers: Array,
     weights: Array,
     factors: Sequence[Array],
     lowered: Sequence[Array],
@@ -129,41 +154,39 @@ def fused_sweep(
     overlap: Array,
     inner: Array,
     priors: Sequence[tuple[Terms, Centre]] | None,
-    remembers: Array,
     momentum: float,
 ) -> tuple[Any, ...]:
-    """Sweep once. Where ``priors`` is None, the code for them is not compiled."""
+    """Sweep once over (block, row, other rows) cores. Without ``priors``, their code is not compiled."""
     weights = better_weights(weighing, weights, overlap, inner, momentum * remembers[3])
     remembers[3] = 1
     # Where all blocks have the same columns and bases, their weighted sums stand in for them.
-    pools = len(lowered[0]) == len(lowered[1]) == len(lowered[2]) == len(weighing.shrinkage) == 1 < len(cores)
-    sums = weighted_sums(cores, weights, weighing.importance) if pools else cores
-    partial = product = lowered[0]
+    pools = len(lowered[0]) == len(lowered[1]) == len(lowered[2]) == 1 < len(cores)
+    partial = product = cores  # What is left of the cores, when some modes have been contracted.
+    is_stale = pools
     for n in range(3):
+        if is_stale:
+            partial = weighted_sums(cores, weights, weighing.importance)
         if n == 0:
-            product = first_product(sums, khatri_rao(lowered[1], lowered[2]), pools)
+            others = khatri_rao(lowered[1], lowered[2])
+            product = contracted(partial, others, False) if pools else times_transposed(others, cores)
         else:
-            if n == 1:
-                partial = contract_first(sums, lowered[0], pools)
-            product = finish(partial, lowered[3 - n], n == 2)
-        gram, rhs = least_squares(modes[n], weighing, weights, grams[n - 1], grams[n - 2], product, pools)
-        add_strain(gram, weighing, weights, grams[n - 1], grams[n - 2])
-        factor = factors[n].copy()
-        norms = _improve(modes[n], priors, n, factor, gram, rhs, remembers, momentum * remembers[n])
-        low, own_gram = lowered_and_grams(modes[n], factor)
-        factors, lowered, grams = _with(factors, n, factor), _with(lowered, n, low), _with(grams, n, own_gram)
-        is_faint = take_over(weights, norms, weighing)
+            if n == 1 or is_stale:
+                partial = contracted(partial, lowered[0], True) if pools else times(lowered[0], cores)
+            product = contracted(partial, lowered[3 - n], n == 2)
+        mode, factor, others = modes[n], factors[n].copy(), hadamard(grams[n - 1], grams[n - 2])
+        gram, rhs = least_squares(mode, weighing, weights, others, product, pools)
+        norms = _improve(mode, priors, n, factor, gram, rhs, remembers, momentum * remembers[n])
+        factors, grams = _with(factors, n, factor), _with(grams, n, gram_of(mode, factor))
+        lowered = _with(lowered, n, times_transposed(factor, mode.directions))
+        is_stale = take_over(weights, norms, weighing) and pools
         if pools and n < 2:
-            if is_faint:
-                sums = weighted_sums(cores, weights, weighing.importance)
-                partial = contract_first(sums, lowered[0], pools)
-            elif n == 0:
-                scale_rows(sums.reshape(len(sums), -1), norms)
-            else:
-                scale_rows(partial.reshape(len(sums), -1), norms)
-    inner = pooled_inner(cores, lowered) if pools else own_inner(product, lowered[2])
-    overlap, residuals, penalties, cost = measure(weighing, weights, grams, inner)
-    return weights, factors, lowered, grams, overlap, inner, residuals, penalties, cost
+            scale_rows(partial, norms)
+    if pools:
+        inner = pooled_inner(cores, lowered)
+    else:
+        inner = contracted(product, lowered[2], False).reshape(weights.shape)
+    overlap, costs, cost = measure(weighing, weights, grams, inner)
+    return weights, factors, lowered, grams, overlap, inner, costs, cost
 
 
 @subroutine

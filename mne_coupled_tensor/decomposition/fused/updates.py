@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...utils.compiled import in_place, subroutine
+from ...utils.compiled import call_at, in_place, subroutine
 from ...utils.types import Array
-from ..primitives import hals_columns, hals_weights, normalize_columns
+from ..primitives import hals_weights, normalize_columns
 from ..problem.batched import WEIGHT_FLOOR
-from ..problem.peak_shapes import hals_peaks
-from ..problem.prior_updates import Centre, Terms, update_columns
-from .products import by_importance, place
+from ..problem.prior_updates import Centre, Terms
+from .products import by_importance, hadamard, place, reshaped, scaled_sum, times, times_transposed
 
 # Above this, raising some of a component's weights to the floor is mere rounding.
 _FAINT = 1e6 * WEIGHT_FLOOR
@@ -29,6 +28,7 @@ class ModeData(NamedTuple):
     is_peaked: bool
     flat_columns: Array
     has_prior: bool
+    update: int  # The address of the function that improves its columns.
     n_passes: int
     last: Array  # The factor of the sweep before, as it was before momentum carried it on.
     shapes: Array  # Its peaks.
@@ -50,28 +50,43 @@ class Weighing(NamedTuple):
 
 @in_place
 def _clipped(value: float, floor: float, signed: bool) -> float:
-    return np.copysign(max(abs(value), floor), value) if signed else max(value, floor)  # type: ignore[no-any-return, unused-ignore]
+    if signed:
+        return value if abs(value) > floor else np.copysign(floor, value)  # type: ignore[no-any-return, unused-ignore]
+    return value if value > floor else floor
 
 
-@in_place
+@subroutine
 def _carry_on(values: Array, last: Array, momentum: float, floor: float, signed: bool) -> None:
     """Go further in the direction that a vector has moved, and remember where it was."""
     for i in range(len(values)):
-        value = values[i]
+        value = _clipped(values[i], floor, signed)
         values[i] = _clipped(value + momentum * (value - last[i]), floor, signed)
         last[i] = value
 
 
 @subroutine
 def _mean_weights(weighing: Weighing, weights: Array) -> Array:
-    means, total = np.zeros(weights.shape[1], np.float64), 0.0
+    means, total = np.zeros((1, weights.shape[1]), np.float64)[0], 0.0
     for s in range(len(weights)):
         total += weighing.importance[s]
+    for s in range(len(weights)):
+        share = weighing.importance[s] / total
         for r in range(len(means)):
-            means[r] += weighing.importance[s] * weights[s, r]
-    for r in range(len(means)):
-        means[r] /= total
+            means[r] += share * weights[s, r]
     return means
+
+
+@subroutine
+def _penalties(weighing: Weighing, weights: Array) -> Array:
+    """Return what each (block, component) pays, if its columns have unit norm."""
+    penalties, means = np.zeros(weights.shape, np.float64), _mean_weights(weighing, weights)
+    for s in range(len(weights)):
+        shrinkage = weighing.shrinkage[place(s, weighing.shrinkage)]
+        for r in range(len(means)):
+            weight = np.float64(weights[s, r])
+            gap = weight - means[r]
+            penalties[s, r] = shrinkage[r] * weight * weight + weighing.pull[r] * gap * gap
+    return penalties
 
 
 @subroutine
@@ -83,7 +98,7 @@ def better_weights(
     if not weighing.learns:
         return weights
     shrinkage, rank = weighing.shrinkage, weights.shape[1]
-    gram = np.empty((max(len(overlap), len(shrinkage)), rank, rank), weights.dtype)
+    gram = np.empty((len(overlap) if len(overlap) > 1 else len(shrinkage), rank, rank), np.float32)
     for s in range(len(gram)):
         own, penalty = overlap[place(s, overlap)], shrinkage[place(s, shrinkage)]
         for r in range(rank):
@@ -95,81 +110,44 @@ def better_weights(
         for r in range(rank):
             inner[s, r] += weighing.pull[r] * overlap[place(s, overlap), r, r] * means[r]
     hals_weights(weights, gram, inner, weighing.signed, weighing.n_passes)
-    values, floor = weights.reshape(-1), weights.dtype.type(WEIGHT_FLOOR)
-    for i in range(len(values)):
-        values[i] = _clipped(values[i], floor, weighing.signed)
-    _carry_on(values, weighing.last.reshape(-1), momentum, floor, weighing.signed)
+    _carry_on(weights.reshape(weights.size), weighing.last, momentum, np.float32(WEIGHT_FLOOR), weighing.signed)
     return weights
 
 
 @subroutine
 def least_squares(
-    mode: ModeData,
-    weighing: Weighing,
-    weights: Array,
-    first: Array,
-    second: Array,
-    product: Array,
-    pools: bool,
+    mode: ModeData, weighing: Weighing, weights: Array, others: Array, product: Array, pools: bool
 ) -> tuple[Array, Array]:
-    """Return a mode's Gram matrices and right-hand sides, given the other two modes' Gram matrices."""
-    n_blocks, rank, size = mode.last.shape
-    scaled, shrinkage = by_importance(weights, weighing.importance), weighing.shrinkage
-    gram = np.zeros((n_blocks, rank, rank), weights.dtype)
-    rhs = np.zeros((n_blocks, rank, size), weights.dtype)
+    """Return a mode's Gram matrices and right-hand sides, given the product of the other modes' ones."""
+    (n_blocks, rank, _), scaled = mode.flat_columns.shape, by_importance(weights, weighing.importance)
     if pools:
-        np.dot(scaled, weights, gram[0])
-        np.dot(product[0], mode.directions[0], rhs[0])
-        for r in range(rank):
-            for q in range(rank):
-                gram[0, r, q] *= first[0, r, q] * second[0, r, q]
-            gram[0, r, r] *= 1 + shrinkage[0, r]
-        return gram, rhs
-    n_lifts = max(n_blocks, len(mode.directions))
-    weighted = np.zeros((n_lifts, rank, product.shape[2]), weights.dtype)
+        gram = hadamard(times(scaled, weights.reshape(1, len(weights), rank)), others)
+        rhs = times(product, mode.directions)
+    else:
+        gram = np.zeros((n_blocks, rank, rank), np.float32)
+        if len(mode.directions) == 1:
+            rhs = times(scaled_sum(product, scaled, n_blocks), mode.directions)
+        else:
+            rhs = scaled_sum(times(product, mode.directions), scaled, n_blocks)
+    penalties = _penalties(weighing, weights)
     for s in range(len(weights)):
-        own, lift, penalty = place(s, gram), place(s, weighted), place(s, shrinkage)
-        a, b = place(s, first), place(s, second)
+        own, theirs = gram[place(s, gram)], others[place(s, others)]
         for r in range(rank):
-            scale = scaled[r, s]
-            for q in range(rank):
-                gram[own, r, q] += scale * weights[s, q] * first[a, r, q] * second[b, r, q]
-            diagonal = scale * weights[s, r] * first[a, r, r] * second[b, r, r]
-            gram[own, r, r] += diagonal * shrinkage[penalty, r]
-            for i in range(product.shape[2]):
-                weighted[lift, r, i] += scale * product[s, r, i]
-    if n_blocks < n_lifts:
-        lifted = np.empty((rank, size), weights.dtype)
-        for s in range(n_lifts):
-            np.dot(weighted[s], mode.directions[s], lifted)
-            for r in range(rank):
-                for i in range(size):
-                    rhs[0, r, i] += lifted[r, i]
-        return gram, rhs
-    for s in range(n_blocks):
-        np.dot(weighted[s], mode.directions[place(s, mode.directions)], rhs[s])
+            scale = scaled[0, r, s]
+            for q in range(0 if pools else rank):
+                own[r, q] += scale * weights[s, q] * theirs[r, q]
+            own[r, r] += weighing.importance[s] * penalties[s, r] * theirs[r, r]
     return gram, rhs
-
-
-@subroutine
-def add_strain(gram: Array, weighing: Weighing, weights: Array, first: Array, second: Array) -> None:
-    """Add what the pull costs to a mode's Gram matrices."""
-    means = _mean_weights(weighing, weights)
-    for s in range(len(weights)):
-        own, a, b = place(s, gram), place(s, first), place(s, second)
-        for r in range(len(means)):
-            gap = weights[s, r] - means[r]
-            strain = weighing.importance[s] * weighing.pull[r] * gap * gap
-            gram[own, r, r] += strain * first[a, r, r] * second[b, r, r]
 
 
 @subroutine
 def better_factor(mode: ModeData, factor: Array, gram: Array, rhs: Array, momentum: float) -> Array:
     """Improve a factor in place, and return the norms that it shed."""
-    if mode.is_peaked:
-        hals_peaks(factor, gram, rhs, mode.leaders, mode.observed, mode.free, mode.shapes)
-    else:
-        hals_columns(factor, gram, rhs, mode.leaders, mode.observed, mode.free, mode.signed, mode.n_passes)
+    step = factor, gram, rhs, mode.leaders, mode.observed, mode.free
+    if len(mode.free) and mode.is_peaked:
+        call_at(mode.update, (*step, mode.shapes))
+    elif len(mode.free):
+        call_at(mode.update, (*step, mode.signed, mode.n_passes))
     norms = normalize_columns(factor, mode.flat_columns)
     _carry_factor_on(mode, factor, momentum)
     return norms
@@ -180,9 +158,10 @@ def better_under_prior(
     mode: ModeData, terms: Terms, centre: Centre, factor: Array, gram: Array, rhs: Array, momentum: float
 ) -> Array:
     """Do likewise, but return signs. A change of sign voids the momentum."""
-    signs = update_columns(terms, centre, factor, gram, rhs, mode.observed, mode.free)
+    signs = np.empty(factor.shape[:2], np.float32)
+    call_at(mode.update, (terms, centre, factor, gram, rhs, mode.observed, mode.free, signs))
     if not terms.is_rigid:
-        _carry_factor_on(mode, factor, factor.dtype.type(0) if has_flipped(signs) else momentum)
+        _carry_factor_on(mode, factor, np.float32(0) if has_flipped(signs) else momentum)
     return signs
 
 
@@ -199,24 +178,15 @@ def has_flipped(signs: Array) -> bool:
 @subroutine
 def _carry_factor_on(mode: ModeData, factor: Array, momentum: float) -> None:
     if not mode.is_peaked:
-        _carry_on(factor.reshape(-1), mode.last.reshape(-1), momentum, factor.dtype.type(0), mode.signed)
+        _carry_on(factor.reshape(factor.size), mode.last, momentum, np.float32(0), mode.signed)
         normalize_columns(factor, mode.flat_columns)
 
 
 @subroutine
-def lowered_and_grams(mode: ModeData, factor: Array) -> tuple[Array, Array]:
-    """Return a factor in the core's basis, and its Gram matrices."""
-    (n_blocks, rank, size), directions = factor.shape, mode.directions
-    lowered = np.zeros((max(n_blocks, len(directions)), rank, directions.shape[1]), factor.dtype)
-    for s in range(len(lowered)):
-        np.dot(factor[place(s, factor)], directions[place(s, directions)].T, lowered[s])
-    gram, seen = np.zeros((n_blocks, rank, rank), factor.dtype), np.empty((rank, size), factor.dtype)
-    for s in range(n_blocks):
-        for r in range(rank if mode.is_masked else 0):
-            for i in range(size):
-                seen[r, i] = factor[s, r, i] * mode.observed[s, i]
-        np.dot(seen if mode.is_masked else factor[s], factor[s].T, gram[s])
-    return lowered, gram
+def gram_of(mode: ModeData, factor: Array) -> Array:
+    """Return the inner products of the columns, over each block's observed rows."""
+    seen = hadamard(factor, reshaped(mode.observed, len(factor), 1)) if mode.is_masked else factor
+    return times_transposed(seen, factor)
 
 
 @in_place
@@ -236,26 +206,18 @@ def take_over(weights: Array, norms: Array, weighing: Weighing) -> bool:
 @subroutine
 def measure(
     weighing: Weighing, weights: Array, grams: Sequence[Array], inner: Array
-) -> tuple[Array, Array, Array, float]:
-    """Return the overlap of the terms, each block's squared residual and penalty, and the cost."""
-    (n_blocks, rank), (first, second, third) = weights.shape, grams
-    overlap = np.empty((max(len(first), max(len(second), len(third))), rank, rank), weights.dtype)
-    for s in range(len(overlap)):
-        a, b, c = place(s, first), place(s, second), place(s, third)
-        for r in range(rank):
-            for q in range(rank):
-                overlap[s, r, q] = first[a, r, q] * second[b, r, q] * third[c, r, q]
-    residuals, penalties, cost = np.zeros(n_blocks, np.float64), np.zeros(n_blocks, np.float64), 0.0
-    means = _mean_weights(weighing, weights)
+) -> tuple[Array, Array, float]:
+    """Return the overlap of the terms, the blocks' squared residuals over their penalties, and the cost."""
+    (n_blocks, rank), overlap = weights.shape, hadamard(hadamard(grams[0], grams[1]), grams[2])
+    costs, penalties, total = np.zeros((2, n_blocks), np.float64), _penalties(weighing, weights), 0.0
     for s in range(n_blocks):
-        own, penalty, explained = place(s, overlap), place(s, weighing.shrinkage), 0.0
+        own, residual, penalty = overlap[place(s, overlap)], weighing.energy[s], 0.0
         for r in range(rank):
-            weight, modelled = np.float64(weights[s, r]), 0.0
+            modelled = 0.0
             for q in range(rank):
-                modelled += np.float64(weights[s, q]) * overlap[own, r, q]
-            explained += weight * (2 * inner[s, r] - modelled)
-            strain = weighing.pull[r] * (weight - means[r]) * (weight - means[r])
-            penalties[s] += (weighing.shrinkage[penalty, r] * weight * weight + strain) * overlap[own, r, r]
-        residuals[s] = max(weighing.energy[s] - explained, 0.0)
-        cost += weighing.importance[s] * (residuals[s] + penalties[s])
-    return overlap, residuals, penalties, cost
+                modelled += np.float64(weights[s, q]) * own[r, q]
+            residual -= weights[s, r] * (2 * inner[s, r] - modelled)
+            penalty += penalties[s, r] * own[r, r]
+        costs[0, s], costs[1, s] = residual if residual > 0 else 0.0, penalty
+        total += weighing.importance[s] * (costs[0, s] + penalty)
+    return overlap, costs, total

@@ -50,16 +50,17 @@ def hals_peaks(
                 factor[s, r, i] = targets[leader, i]
 
 
-def peaked(columns: Array, guesses: Array | None = None) -> Array:
+def peaked(columns: Array) -> Array:
     """Return the nearest (..., row) columns with one peak."""
-    result = np.array(columns, float, order="C")
-    starts = np.array(np.broadcast_to(result if guesses is None else guesses, result.shape), float, order="C")
-    for column, guess in zip(*(own.reshape(-1, result.shape[-1]) for own in (result, starts))):
-        make_peaked_anew(column, guess)
-    return result
+    stack = np.array(columns, order="C").reshape(-1, 1, columns.shape[-1])
+    ones, own = np.ones_like(stack), np.arange(len(stack))
+    # Each is the answer to a problem of its own, so that no further function has to be compiled.
+    step = stack, ones[..., :1].copy(), stack.copy(), own[None], ones[:, 0], np.arange(1)
+    hals_peaks(*step, no_shapes(len(stack), 1))
+    return stack.reshape(columns.shape)
 
 
-@compiled
+@subroutine
 def make_peaked_anew(column: Array, guess: Array) -> None:
     """Replace a column by the nearest shape, which is sought from the shape of the guess."""
     _make_peaked(column, guess, np.zeros((2, 4), np.float64))

@@ -38,14 +38,21 @@ class Centre(NamedTuple):
 
 @compiled
 def update_columns(
-    terms: Terms, centre: Centre, factor: Array, gram: Array, rhs: Array, observed: Array, free: Array
-) -> Array:
+    terms: Terms,
+    centre: Centre,
+    factor: Array,
+    gram: Array,
+    rhs: Array,
+    observed: Array,
+    free: Array,
+    signs: Array,
+) -> None:
     """Minimise over each free component's lags, columns and group columns in turn.
 
-    Returns the (block, component) signs that the weights must take on.
+    Writes the (block, component) signs that the weights must take on.
     """
     n_blocks, rank, size = factor.shape
-    signs, columns = np.empty((n_blocks, rank), factor.dtype), np.empty((n_blocks, size), np.float64)
+    columns = np.empty((n_blocks, size), np.float64)
     for s in range(n_blocks):
         for r in range(rank):
             signs[s, r] = 1
@@ -70,7 +77,6 @@ def update_columns(
         for r in range(rank):
             for i in range(size if signs[s, r] < 0 else 0):
                 factor[s, r, i] = -factor[s, r, i]
-    return signs
 
 
 @subroutine

@@ -89,7 +89,9 @@ class Prior:
     ) -> tuple[Array, Centre, Array]:
         """Return better columns and group columns, and the signs that the weights must take on."""
         factor, centre = factor.copy(), Centre(centre.columns.copy(), centre.steps.copy())
-        return factor, centre, update_columns(self.terms, centre, factor, gram, rhs, observed, free)
+        signs = np.empty(factor.shape[:2], factor.dtype)
+        update_columns(self.terms, centre, factor, gram, rhs, observed, free, signs)
+        return factor, centre, signs
 
     def cost(self, factor: Array, centre: Centre) -> float:
         """Return what the columns add to the squared error."""
