@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 REPLICATED = 0.8  # The similarity above chance that the weakest component needs under the rule "all".
 _LEAST_GAIN = 0.5  # Components. A larger model must have so many more that replicate.
+_LEAST_SPLITS = 2  # For a candidate that can no longer win.
 _TOL = 3e-6
 _DOUBT = 0.05
 
@@ -140,8 +141,8 @@ def select_n_components(
     n_init : int
         The number of starts on all blocks.
     n_splits : int
-        The least number of splits of the subjects. Under ``"all"``, a candidate in doubt gets up to eight
-        times as many.
+        The number of splits of the subjects. Under ``"all"``, a candidate in doubt gets up to eight times as
+        many. Under ``"most"``, one that can no longer be recommended gets as few as two.
     threshold : float | None
         The least match that counts. ``None`` is 0.8 for ``"all"`` and 0.5 for ``"most"``.
     stratify : str | None
@@ -194,10 +195,13 @@ def select_n_components(
     with managed_threads():
         blocks = study.inspect(scales, n_jobs, settings.constraints.is_signed)
         assess = partial(_assess, Compressed.of(blocks, all_ties[-1], settings), rounds, polarity, threshold)
-        jobs = list(zip(all_ties, spawn_seeds(generator, len(ranks))))
         # The slowest go first, so that none is left to run alone at the end.
-        rows = list(map_fits(assess, jobs[::-1], n_jobs, "Candidates"))[::-1]
-    table = pd.DataFrame(rows, pd.Index(ranks, name="n_components"))
+        jobs = list(zip(all_ties, spawn_seeds(generator, len(ranks))))[::-1]
+        n_leaders = _RULES[rule].n_leaders
+        rows = list(map_fits(partial(assess, 0.0), jobs[:n_leaders], n_jobs, "Largest candidates"))
+        to_beat = max((row["n_replicating"] for row in rows), default=0.0)
+        rows += map_fits(partial(assess, to_beat), jobs[n_leaders:], n_jobs, "Candidates")
+    table = pd.DataFrame(rows[::-1], pd.Index(ranks, name="n_components"))
     return OrderSelection(_RULES[rule].recommend(table, threshold), table, threshold, rule)
 
 
@@ -235,19 +239,23 @@ def _with_most_that_replicate(table: pd.DataFrame, threshold: float) -> int:
     if counts.max() < _LEAST_GAIN:
         warn("At no candidate does any component replicate. Recommending the smallest; try more data.")
         return int(counts.index[0])
-    shortfalls = (counts.max() - counts).round(9)  # Means of counts often tie with the least gain.
-    return int(counts.index[shortfalls < _LEAST_GAIN][0])
+    return next(int(rank) for rank in counts.index if _rivals(counts[rank], counts.max()))
+
+
+def _rivals(count: float, most: float) -> bool:
+    return round(most - count, 9) < _LEAST_GAIN  # Means of counts often tie with the least gain.
 
 
 class _Rule(NamedTuple):
     recommend: Callable[[pd.DataFrame, float], int]
     threshold: float
     most_rounds: int  # Of splits, while a sign test cannot tell whether the weakest component replicates.
+    n_leaders: int  # The largest candidates, whose count of replicating components the others must rival.
 
 
 _RULES = {
-    "all": _Rule(_largest_that_replicates, REPLICATED, 8),
-    "most": _Rule(_with_most_that_replicate, REPLICATES, 1),
+    "all": _Rule(_largest_that_replicates, REPLICATED, 8, 0),
+    "most": _Rule(_with_most_that_replicate, REPLICATES, 1, 2),
 }
 
 
@@ -256,6 +264,7 @@ def _assess(
     rounds: list[list[list[Array]]],
     polarity: Polarity,
     threshold: float,
+    to_beat: float,
     job: tuple[Ties, int],
 ) -> dict[str, float]:
     compressed, rng = compressed.with_ties(job[0]), np.random.default_rng(job[1])
@@ -273,6 +282,9 @@ def _assess(
             signs = [polarity.p(own.weights[:, is_common], half) for half, own in zip(split, fits)]
             by_split.append(_matches(*halves))
             counts.append(count_shared(halves, signs, threshold))
+            at_best = (sum(counts) + (len(splits) - len(counts)) * job[0].rank) / len(splits)
+            if to_beat and len(counts) >= _LEAST_SPLITS and not _rivals(at_best, to_beat):
+                break
         weakest = np.min(by_split, 1)
         n_passing = int((weakest >= threshold).sum())
         if stats.binom.cdf(min(n_passing, len(weakest) - n_passing), len(weakest), 0.5) < _DOUBT:

@@ -6,7 +6,7 @@ times the Khatri-Rao product of the factors of all modes but one.
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 from itertools import cycle
 from math import prod
 from typing import Protocol, TypeAlias
@@ -183,6 +183,14 @@ class Target:
     bases: Sequence[Array] | None = None
     lost: Array | float = 0.0
     error: Array | float = 0.0
+
+    def mean_error(self, squares: Array) -> float:
+        """Return the mean over blocks of the root of these squared norms, relative to the block's own."""
+        return float(np.sqrt(squares).dot(self._error_weights))
+
+    @cached_property
+    def _error_weights(self) -> Array:
+        return np.asarray(1 / (len(self.energy) * np.sqrt(self.energy)))
 
     def lower(self, mode: int, factor: Array) -> Array:
         """Express a factor in the core's coordinates."""

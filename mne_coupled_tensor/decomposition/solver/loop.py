@@ -20,7 +20,7 @@ _ROUNDINGS = 16  # A squared error within so many of zero only flickers.
 _CYCLE = 10  # Sweeps.
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class State:
     """A model, with what the next sweep would otherwise compute again."""
 
@@ -163,15 +163,11 @@ def sweeper(target: Target, problem: Problem, rule: Rule) -> Callable[[State], S
 
 def relative_error(target: Target, state: State) -> float:
     """Return the paper's RelErr: the mean over blocks of the residual's norm over the block's."""
-    return _mean_root(state.residuals / target.energy)
+    return target.mean_error(state.residuals)
 
 
 def _penalised_error(target: Target, state: State) -> float:
-    return _mean_root((state.residuals + state.penalties) / target.energy)
-
-
-def _mean_root(squares: Array) -> float:
-    return float(np.sqrt(squares).sum()) / len(squares)  # NumPy's mean takes twice as long.
+    return target.mean_error(state.residuals + state.penalties)
 
 
 def solve(
