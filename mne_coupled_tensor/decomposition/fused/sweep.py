@@ -129,7 +129,9 @@ def _update_of(mode: Mode, prior: Prior | None) -> int:
     """Return the address of the function that improves a mode's columns, if they may change."""
     if prior is not None:
         centre = prior.start(_STACK)
-        return address_of(update_columns, prior.terms, centre, *[_STACK] * 3, _STACK[0], _NUMBERS[0], _STACK[0])
+        return address_of(
+            update_columns, prior.terms, centre, *[_STACK] * 3, _STACK[0], _NUMBERS[0], _STACK[0]
+        )
     return _free_update(mode.is_peaked) if len(mode.free) else 0
 
 

@@ -110,7 +110,9 @@ def better_weights(
         for r in range(rank):
             inner[s, r] += weighing.pull[r] * overlap[place(s, overlap), r, r] * means[r]
     hals_weights(weights, gram, inner, weighing.signed, weighing.n_passes)
-    _carry_on(weights.reshape(weights.size), weighing.last, momentum, np.float32(WEIGHT_FLOOR), weighing.signed)
+    _carry_on(
+        weights.reshape(weights.size), weighing.last, momentum, np.float32(WEIGHT_FLOOR), weighing.signed
+    )
     return weights
 
 
