@@ -21,7 +21,7 @@ from .log import logger
 from .memory import no_collecting
 from .subroutines import OPTIONS, call_at, link
 
-__all__ = ["address_of", "call_at", "compile_ahead", "compiled", "in_place", "subroutine", "typed_once"]
+__all__ = ["address_of", "call_at", "compile_ahead", "compiled", "in_place", "subroutine"]
 
 _compilable: list[Callable[..., Any]] = []
 
@@ -135,13 +135,6 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return update_wrapper(dispatcher, function)  # type: ignore[no-any-return, unused-ignore]
 
 
-def _specialised(function: Any, arguments: tuple[Any, ...]) -> Any:
-    types = (numba.typeof(arguments),)  # type: ignore[no-untyped-call, unused-ignore]
-    if types not in function.overloads:
-        function.compile(types)
-    return function.overloads[types]
-
-
 def address_of(function: Callable[..., None], *arguments: Any) -> Any:
     """Return where `call_at` finds a compiled function that takes arguments of exactly these types.
 
@@ -149,22 +142,10 @@ def address_of(function: Callable[..., None], *arguments: Any) -> Any:
     """
     if not isinstance(function, _Dispatcher):
         return function
-    code = _specialised(function, arguments)
+    types = (numba.typeof(arguments),)  # type: ignore[no-untyped-call, unused-ignore]
+    function.compile(types)
+    code = function.overloads[types]
     return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
-
-
-def typed_once(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Spare a compiled function the study of its arguments' types, which must stay those of the first call."""
-    if not isinstance(function, _Dispatcher):
-        return function
-    entry = None
-
-    def call(*arguments: Any) -> Any:
-        nonlocal entry
-        entry = entry or _specialised(function, arguments).entry_point
-        return entry(arguments)
-
-    return call
 
 
 def compile_ahead(function: Any, rehearse: Callable[[], None]) -> None:

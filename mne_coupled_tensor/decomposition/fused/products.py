@@ -46,27 +46,32 @@ def hadamard(left: Array, right: Array) -> Array:
     """Return ``left * right``, where ``right`` may have one row for all."""
     product = _room(left, right, left.shape[2])
     for s in range(len(product)):
-        ours, theirs = left[place(s, left)], right[place(s, right)]
-        for r in range(len(ours)):
-            row = r if len(theirs) > 1 else 0
+        ours, theirs = place(s, left), place(s, right)
+        for r in range(left.shape[1]):
+            row = r if right.shape[1] > 1 else 0
             for i in range(left.shape[2]):
-                product[s, r, i] = ours[r, i] * theirs[row, i]
+                product[s, r, i] = left[ours, r, i] * right[theirs, row, i]
     return product
 
 
 @subroutine
 def khatri_rao(left: Array, right: Array) -> Array:
     """Do as `targets.khatri_rao` does, for two factors."""
-    width = right.shape[2]
-    outer = _room(left, right, left.shape[2] * width)
-    for s in range(len(outer)):
-        ours, theirs = left[place(s, left)], right[place(s, right)]
-        for r in range(len(ours)):
-            for i in range(left.shape[2]):
-                value, row = ours[r, i], outer[s, r, i * width :]
-                for j in range(width):
-                    row[j] = value * theirs[r, j]
+    outer = _room(left, right, left.shape[2] * right.shape[2])
+    _multiply_out(left, right, outer)
     return outer
+
+
+@in_place
+def _multiply_out(left: Array, right: Array, outer: Array) -> None:
+    width = right.shape[2]
+    for s in range(len(outer)):
+        ours, theirs = place(s, left), place(s, right)
+        for r in range(left.shape[1]):
+            for i in range(left.shape[2]):
+                value, row = left[ours, r, i], outer[s, r, i * width :]
+                for j in range(width):
+                    row[j] = value * right[theirs, r, j]
 
 
 @subroutine
@@ -78,11 +83,16 @@ def reshaped(stack: Array, n_blocks: int, n_rows: int) -> Array:
 @subroutine
 def contracted(partial: Array, factor: Array, is_leading: bool) -> Array:
     """Multiply each component's row, seen as a matrix, by its column: from the left if that leads."""
-    n_blocks, rank, width = len(partial), factor.shape[1], factor.shape[2]
-    size = partial.shape[2] // width
-    product = np.zeros((n_blocks, rank, size), np.float32)
-    for s in range(n_blocks):
-        for r in range(rank):
+    product = np.zeros((len(partial), factor.shape[1], partial.shape[2] // factor.shape[2]), np.float32)
+    _contract(partial, factor, is_leading, product)
+    return product
+
+
+@in_place
+def _contract(partial: Array, factor: Array, is_leading: bool, product: Array) -> None:
+    width, size = factor.shape[2], product.shape[2]
+    for s in range(len(partial)):
+        for r in range(factor.shape[1]):
             out, values, column = product[s, r], partial[s, r], factor[place(s, factor), r]
             if is_leading:
                 for j in range(width):
@@ -95,7 +105,6 @@ def contracted(partial: Array, factor: Array, is_leading: bool) -> Array:
                     for j in range(width):
                         total += row[j] * column[j]
                     out[i] = total
-    return product
 
 
 @subroutine
@@ -104,9 +113,9 @@ def scaled_sum(stack: Array, scales: Array, n_blocks: int) -> Array:
     total = np.zeros((n_blocks, stack.shape[1], stack.shape[2]), np.float32)
     for s in range(len(stack)):
         for r in range(stack.shape[1]):
-            scale, out = scales[0, r, s], total[place(s, total), r]
-            for i in range(len(out)):
-                out[i] += scale * stack[s, r, i]
+            scale, own = scales[0, r, s], place(s, total)
+            for i in range(stack.shape[2]):
+                total[own, r, i] += scale * stack[s, r, i]
     return total
 
 

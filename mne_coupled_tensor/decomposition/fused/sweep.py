@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...utils.compiled import address_of, compiled, subroutine, typed_once
+from ...utils.compiled import address_of, compiled, subroutine
 from ...utils.types import Array
 from ..data.targets import StackedCore, Target
 from ..primitives import hals_columns
@@ -89,7 +89,7 @@ class FusedSweep:
         # Whether each mode and the weights know where they last were, as momentum needs.
         remembers = np.zeros(4, np.float32)
         self.fixed = _plain(stack.reshape(*stack.shape[:2], -1)), modes, weighing, remembers
-        self.priors, self.sweep = problem.priors, typed_once(fused_sweep)
+        self.priors = problem.priors
 
     def __call__(
         self,
@@ -115,7 +115,7 @@ class FusedSweep:
             # Numba indexes a tuple only if its items are alike, so a mode without a prior gets another's.
             alike = tuple(priors.get(n, priors[min(priors)]) for n in range(3))
         model = weights, factors, lowered, grams, overlap, inner
-        *model, costs, cost = self.sweep(*self.fixed, *model, alike, np.float32(momentum))
+        *model, costs, cost = fused_sweep(*self.fixed, *model, alike, np.float32(momentum))
         return *model, costs[0], costs[1], cost, centres
 
 

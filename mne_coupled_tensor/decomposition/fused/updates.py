@@ -55,7 +55,7 @@ def _clipped(value: float, floor: float, signed: bool) -> float:
     return value if value > floor else floor
 
 
-@subroutine
+@in_place
 def _carry_on(values: Array, last: Array, momentum: float, floor: float, signed: bool) -> None:
     """Go further in the direction that a vector has moved, and remember where it was."""
     for i in range(len(values)):
@@ -80,12 +80,13 @@ def _mean_weights(weighing: Weighing, weights: Array) -> Array:
 def _penalties(weighing: Weighing, weights: Array) -> Array:
     """Return what each (block, component) pays, if its columns have unit norm."""
     penalties, means = np.zeros(weights.shape, np.float64), _mean_weights(weighing, weights)
+    shrinkage, pull = weighing.shrinkage, weighing.pull
     for s in range(len(weights)):
-        shrinkage = weighing.shrinkage[place(s, weighing.shrinkage)]
+        own = place(s, shrinkage)
         for r in range(len(means)):
             weight = np.float64(weights[s, r])
             gap = weight - means[r]
-            penalties[s, r] = shrinkage[r] * weight * weight + weighing.pull[r] * gap * gap
+            penalties[s, r] = shrinkage[own, r] * weight * weight + pull[r] * gap * gap
     return penalties
 
 
@@ -100,11 +101,11 @@ def better_weights(
     shrinkage, rank = weighing.shrinkage, weights.shape[1]
     gram = np.empty((len(overlap) if len(overlap) > 1 else len(shrinkage), rank, rank), np.float32)
     for s in range(len(gram)):
-        own, penalty = overlap[place(s, overlap)], shrinkage[place(s, shrinkage)]
+        own, penalty = place(s, overlap), place(s, shrinkage)
         for r in range(rank):
             for q in range(rank):
-                gram[s, r, q] = own[r, q]
-            gram[s, r, r] *= 1 + penalty[r] + weighing.pull[r]
+                gram[s, r, q] = overlap[own, r, q]
+            gram[s, r, r] *= 1 + shrinkage[penalty, r] + weighing.pull[r]
     inner, means = inner.copy(), _mean_weights(weighing, weights)
     for s in range(len(weights)):
         for r in range(rank):
@@ -133,12 +134,12 @@ def least_squares(
             rhs = scaled_sum(times(product, mode.directions), scaled, n_blocks)
     penalties = _penalties(weighing, weights)
     for s in range(len(weights)):
-        own, theirs = gram[place(s, gram)], others[place(s, others)]
+        own, theirs = place(s, gram), place(s, others)
         for r in range(rank):
             scale = scaled[0, r, s]
             for q in range(0 if pools else rank):
-                own[r, q] += scale * weights[s, q] * theirs[r, q]
-            own[r, r] += weighing.importance[s] * penalties[s, r] * theirs[r, r]
+                gram[own, r, q] += scale * weights[s, q] * others[theirs, r, q]
+            gram[own, r, r] += weighing.importance[s] * penalties[s, r] * others[theirs, r, r]
     return gram, rhs
 
 
@@ -213,13 +214,13 @@ def measure(
     (n_blocks, rank), overlap = weights.shape, hadamard(hadamard(grams[0], grams[1]), grams[2])
     costs, penalties, total = np.zeros((2, n_blocks), np.float64), _penalties(weighing, weights), 0.0
     for s in range(n_blocks):
-        own, residual, penalty = overlap[place(s, overlap)], weighing.energy[s], 0.0
+        own, residual, penalty = place(s, overlap), weighing.energy[s], 0.0
         for r in range(rank):
             modelled = 0.0
             for q in range(rank):
-                modelled += np.float64(weights[s, q]) * own[r, q]
+                modelled += np.float64(weights[s, q]) * overlap[own, r, q]
             residual -= weights[s, r] * (2 * inner[s, r] - modelled)
-            penalty += penalties[s, r] * own[r, r]
+            penalty += penalties[s, r] * overlap[own, r, r]
         costs[0, s], costs[1, s] = residual if residual > 0 else 0.0, penalty
         total += weighing.importance[s] * (costs[0, s] + penalty)
     return overlap, costs, total

@@ -78,7 +78,7 @@ def with_peaks(target: Target, problem: Problem, state: State) -> State:
     weights, factors = state.weights, list(state.factors)
     for n in problem.constraints.peaked_modes:
         free = problem.modes[n].free
-        signs = np.ones(factors[n].shape[:2])
+        signs = np.ones(factors[n].shape[:2], problem.dtype)
         signs[:, free] = peak_signs(factors[n][:, free])
         weights, factors[n] = weights * signs, factors[n] * signs[..., None]
         factors[n][:, free] = peaked(factors[n][:, free])
