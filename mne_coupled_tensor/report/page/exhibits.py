@@ -21,8 +21,9 @@ from PIL import Image
 from ...utils.memory import no_collecting
 from ...viz.parts.dots import named_dots
 from ...viz.parts.text import PAGE_WIDTH, captions_apart
-from .fonts import use_small_fonts
+from .fonts import small_font
 from .forks import run_forked
+from .strokes import Tracing
 
 _CAPTIONS = "captions.txt"
 _COLUMN_WIDTH = 3.5  # Inches.
@@ -100,13 +101,14 @@ def _draw(exhibit: Exhibit, room: int, scratch: Path | None) -> Drawing:
         figure = exhibit.draw()
     try:
         _set_for_print(figure, exhibit.is_lettered)
-        dots, svg, files = named_dots(figure), _saved(figure, "svg"), {}
+        dots, tracing = named_dots(figure), Tracing(figure, _PRINT_DPI)
+        svg, files = _saved(tracing, "svg"), {}
         image, media_type = re.sub(rb'image/png;base64,([^"]+)', _lighter, svg), "image/svg+xml"
         if len(image) > room:
             image, media_type = _saved(figure, "webp"), "image/webp"
         if scratch is not None:
-            use_small_fonts(figure, scratch)
-            files = {"pdf": _saved(figure, "pdf"), "svg": svg}
+            tracing.font_for = partial(small_font, folder=scratch)
+            files = {"pdf": _saved(tracing, "pdf"), "svg": svg}
     finally:
         plt.close(figure)
     lines = [exhibit.caption, *(line for _, note in frames for line in note.splitlines())]

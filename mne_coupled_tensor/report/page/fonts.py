@@ -5,29 +5,28 @@ thousands of letters, ligatures and marks that labels do not need.
 """
 
 import os
+from functools import lru_cache
 from pathlib import Path
 
 from fontTools import subset
 from matplotlib import get_data_path
-from matplotlib.figure import Figure
-from matplotlib.font_manager import findfont
-from matplotlib.text import Text
+from matplotlib.font_manager import FontProperties, findfont
 
 _USUAL = {*map(chr, range(0x20, 0x100)), *"\n−–…√η₀₁"}
 _UNUSED_TABLES = ["GSUB", "GPOS", "GDEF", "MATH", "FFTM"]
 
 
-def use_small_fonts(figure: Figure, folder: Path) -> None:
+def small_font(text: str, font: FontProperties, folder: Path) -> FontProperties:
     """Swap Matplotlib's own fonts for copies with the usual letters. Other letters and fonts stay."""
-    own, copies = Path(get_data_path()).resolve(), dict[str, Path | None]()
-    for text in figure.findobj(Text):
-        font = text.get_fontproperties()
-        if (path := findfont(font)) not in copies:
-            copies[path] = _small_copy(Path(path), folder) if Path(path).is_relative_to(own) else None
-        if len(font.get_family()) == 1 and copies[path] and _USUAL.issuperset(text.get_text()):
-            font = font.copy()  # The original is a key in Matplotlib's caches.
-            font.set_file(copies[path])
-            text.set_fontproperties(font)
+    return _small(font, folder) if len(font.get_family()) == 1 and _USUAL.issuperset(text) else font
+
+
+@lru_cache(64)
+def _small(font: FontProperties, folder: Path) -> FontProperties:
+    font, path = font.copy(), Path(findfont(font))
+    if path.is_relative_to(Path(get_data_path()).resolve()):
+        font.set_file(_small_copy(path, folder))
+    return font
 
 
 def _small_copy(path: Path, folder: Path) -> Path:
