@@ -211,30 +211,28 @@ class View:
         """Return the drawn blocks' own columns, once for a subject whose blocks share theirs."""
         fitted = self.fitted
         by_subject = fitted.vary == "subject" and mode in fitted.ties.modes_of(*family)
-        owners = self._owners[by_subject]
+        owners = self._subjects_as_owners if by_subject else self.owners
         owners = owners[owners.index.isin(family.blocks)]
         if by_subject:
             owners = owners.drop_duplicates("name")
         columns = fitted.own_columns(family, mode)[pd.Index(family.blocks).get_indexer(owners.index)]
         return Versions(upright(fitted, family, mode) * columns, owners.reset_index(drop=True))
 
-    @property
+    @cached_property
     def owners(self) -> pd.DataFrame:
         """Each drawn block's name, level, hue and mark, sorted by level."""
-        return self._owners[False]
+        return self._owners(self._factors, self._names)
 
     @cached_property
-    def _owners(self) -> dict[bool, pd.DataFrame]:
-        """Each drawn block's name, level, hue and mark, sorted by level: as itself, and as its subject."""
+    def _subjects_as_owners(self) -> pd.DataFrame:
         within = varying_within(self._factors, self._subjects)
-        tables = {}
-        for by_subject, factors in (False, self._factors), (True, self._factors.drop(columns=within)):
-            layout = Layout.of(self._subjects, factors, list(factors), study=self.fitted.labels)
-            owners = pd.DataFrame({"level": crossed(factors)})
-            owners[["hue", "mark"]] = layout.dots[["hue", "mark"]].to_numpy()[layout.members]
-            owners["name"] = self._subjects if by_subject else self._names
-            tables[by_subject] = owners.sort_values("level", kind="stable").astype({"level": str})
-        return tables
+        return self._owners(self._factors.drop(columns=within), self._subjects)
+
+    def _owners(self, factors: pd.DataFrame, names: pd.Series) -> pd.DataFrame:
+        layout = Layout.of(self._subjects, factors, list(factors), study=self.fitted.labels)
+        owners = pd.DataFrame({"level": crossed(factors)})
+        owners[["hue", "mark"]] = layout.dots[["hue", "mark"]].to_numpy()[layout.members]
+        return owners.assign(name=names).sort_values("level", kind="stable").astype({"level": str})
 
     def _courses(self, family: Family, columns: Array) -> Versions:
         """Sort unrelated time courses by the figure's levels, and within those by condition."""

@@ -36,7 +36,7 @@ def plot_effect(
     rows = halves[0].subgridspec(len(differences), 3, width_ratios=ratios).subplots(squeeze=False)
     for row, difference, title in zip(rows, differences, titles):
         _draw_difference(row, difference, space)
-        row[0].set_title(title, x=0, ha="left")
+        row[0].set_title(title, x=0, y=1, ha="left")
     rows = halves[1].subgridspec(len(components), len(widths), width_ratios=widths).subplots(squeeze=False)
     for row, component in zip(rows, components):
         draw_row(row, component, space)

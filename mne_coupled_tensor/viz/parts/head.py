@@ -60,7 +60,7 @@ def _draw_sensors(ax: Axes, points: Array) -> None:
     ax.plot(*_outline(), color="k", linewidth=0.8, clip_on=False)
     if len(points) <= _MOST_MARKED:
         ax.scatter(points[:, 0], points[:, 1], s=1.2, color="k", linewidths=0)
-    ax.set(xlim=(-1.13, 1.13), ylim=(-1.1, 1.16), xticks=[], frame_on=False)
+    ax.set(xlim=(-1.13, 1.13), ylim=(-1.1, 1.16), xticks=[], yticks=[], frame_on=False)
     for hidden in ax.yaxis, *ax.spines.values():  # Or the layout would measure their ticks.
         hidden.set_visible(False)
 
