@@ -34,6 +34,7 @@ _LARGEST_SVG, _ALL_SVGS = 500_000, 3_000_000
 _PRINT_DPI, _SCREEN_DPI = 300, 170
 _EDITABLE: Any = {
     "pdf.fonttype": 42,
+    "pdf.use14corefonts": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "",
     "svg.image_inline": True,
@@ -103,12 +104,12 @@ def _draw(exhibit: Exhibit, room: int, scratch: Path | None) -> Drawing:
         _set_for_print(figure, exhibit.is_lettered)
         dots, tracing = named_dots(figure), Tracing(figure, _PRINT_DPI)
         svg, files = _saved(tracing, "svg"), {}
-        image, media_type = re.sub(rb'image/png;base64,([^"]+)', _lighter, svg), "image/svg+xml"
-        if len(image) > room:
-            image, media_type = _saved(figure, "webp"), "image/webp"
         if scratch is not None:
             tracing.font_for = partial(small_font, folder=scratch)
             files = {"pdf": _saved(tracing, "pdf"), "svg": svg}
+        image, media_type = re.sub(rb'image/png;base64,([^"]+)', _lighter, svg), "image/svg+xml"
+        if len(image) > room:
+            image, media_type = _saved(figure, "webp"), "image/webp"
     finally:
         plt.close(figure)
     lines = [exhibit.caption, *(line for _, note in frames for line in note.splitlines())]

@@ -18,15 +18,18 @@ _POINTS = 72  # In an inch. They are the unit of both SVG and PDF.
 
 
 class Tracing(Figure):
-    """A figure that repeats the strokes of another, which must be laid out. Save it at the same ``dpi``."""
+    """A figure that repeats the strokes of another. ``font_for`` may swap the font of each text.
+
+    Save it at the same ``dpi``, and before the other is changed or drawn again: they share their transforms.
+    """
 
     def __init__(self, figure: Figure, dpi: float) -> None:
         width, height = figure.get_size_inches()
-        super().__init__((width, height), layout="none")
+        super().__init__((width, height), layout="none")  # type: ignore[arg-type, unused-ignore]
         self.font_for: Callable[[str, FontProperties], FontProperties] = lambda _, font: font
         recorder = _Recorder(width * _POINTS, height * _POINTS, dpi)
         figure.set_dpi(_POINTS)
-        figure.draw(MixedModeRenderer(figure, width, height, dpi, recorder))
+        figure.draw(MixedModeRenderer(figure, width, height, dpi, recorder))  # type: ignore[arg-type]
         self._strokes = recorder.strokes
 
     def draw(self, renderer: RendererBase) -> None:
@@ -48,6 +51,8 @@ def _copy(style: GraphicsContextBase, renderer: RendererBase) -> GraphicsContext
 
 
 def _noting(method: str) -> Any:
+    """Return a renderer's method that notes its arguments, which differ between releases of Matplotlib."""
+
     def note(self: "_Recorder", *args: Any, **options: Any) -> None:
         if isinstance(args[0], GraphicsContextBase):  # An artist may change it for its next stroke.
             self.strokes.append((method, _copy(args[0], self), args[1:], options))
