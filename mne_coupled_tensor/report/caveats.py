@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from ..model.summary.amplitudes import peak_of
-from ..model.summary.overlaps import inseparable_pairs, pairs_with_one_map
+from ..model.summary.overlaps import pairs_with_one_map
 from ..selection.order import OrderSelection
 from ..tensors.labels import Labels
 from ..utils.checks import listing
@@ -137,7 +137,7 @@ def _of_model(decomposition: Decomposition, reported: set[int]) -> Iterator[Cave
             yield Caveat(
                 f"Component {number} of the {measure} {', and '.join(component.doubts)}.", kind(number)
             )
-    for first, second, correlation in inseparable_pairs(model.fitted):
+    for first, second, correlation in decomposition.inseparable:
         if {first, second} <= decomposition.spare:
             continue
         yield Caveat(

@@ -12,8 +12,7 @@ from ..design.columns import spelled
 from ..effects.inference.verdict import ALPHA
 from ..model.fitted import Fitted
 from ..model.summary.amplitudes import peak_of
-from ..model.summary.names import Description, description_of, frequency_text
-from ..model.summary.overlaps import inseparable_pairs
+from ..model.summary.names import Description, frequency_text
 from ..utils.log import Caveat, of_kind
 from .evidence import Decomposition
 from .wording import spoken_levels, spoken_unit
@@ -99,9 +98,9 @@ def confounds_of(caveats: Any, columns: list[str]) -> list[Caveat]:
 def components_of(decomposition: Decomposition) -> dict[int, Component]:
     """Describe the common components, in the model's order."""
     fitted, flags = decomposition.model.fitted, decomposition.component_table["flags"]
-    components, pairs = dict[int, Component](), [pair[:2] for pair in inseparable_pairs(fitted)]
-    for family, own in zip(fitted.common, flags):
-        description, number = description_of(fitted, family), family.component
+    components, pairs = dict[int, Component](), [pair[:2] for pair in decomposition.inseparable]
+    for family, description, own in zip(fitted.common, decomposition.descriptions, flags):
+        number = family.component
         second = _second_peak(fitted.profile(family, 1), fitted.labels.freqs) if description.pitch else ""
         doubts = [_FLAGS.get(flag, flag) for flag in own.split(", ") if flag]
         twins = [other for pair in pairs if number in pair for other in pair if other != number]

@@ -10,6 +10,8 @@ import pandas as pd
 
 from ..effects.effect import Effect, corrected_together
 from ..model.estimator import CoupledNCPD
+from ..model.summary.names import Description, description_of
+from ..model.summary.overlaps import Pair, inseparable_pairs
 from ..selection.order import OrderSelection
 from ..selection.stability import Stability
 from ..stats.stimulus.clusters import Clusters
@@ -37,6 +39,16 @@ class Decomposition:
     def component_table(self) -> pd.DataFrame:
         """The model's summary, which many parts of a report read."""
         return self.model.summary()
+
+    @cached_property
+    def descriptions(self) -> list[Description]:
+        """The parts of each common component's name."""
+        return [description_of(self.model.fitted, family) for family in self.model.fitted.common]
+
+    @cached_property
+    def inseparable(self) -> list[Pair]:
+        """The pairs of components that cannot be told apart."""
+        return inseparable_pairs(self.model.fitted)
 
     @cached_property
     def outlier_table(self) -> pd.DataFrame:
