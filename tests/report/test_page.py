@@ -82,7 +82,7 @@ def test_two_analyses_in_one_report_share_the_plotting_library(n400):
 def test_forked_jobs_keep_their_order_and_their_errors():
     script = """
 import os, matplotlib, numpy, pytest, threadpoolctl
-from mne_coupled_tensor.report.page.forks import run_forked
+from mne_coupled_tensor.utils.forks import run_forked
 matplotlib.use("agg")
 jobs = [lambda n=n: (n, os.getpid()) for n in range(5)]
 for n_threads in 1, 2:

@@ -18,11 +18,11 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 from PIL import Image
 
+from ...utils.forks import run_forked
 from ...utils.memory import no_collecting
 from ...viz.parts.dots import named_dots
 from ...viz.parts.text import PAGE_WIDTH, captions_apart
 from .fonts import small_font
-from .forks import run_forked
 from .strokes import Tracing
 
 _CAPTIONS = "captions.txt"
