@@ -1,8 +1,12 @@
 """One measure's model, with the defaults of a whole analysis: its order, its fit, and what replicates."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
 from inspect import signature
+from math import prod
 
+from ..decomposition.rehearsal import is_compiling
 from ..decomposition.solver.rules import RULES
 from ..design.columns import reading_of
 from ..design.grouping import between_subjects
@@ -11,6 +15,7 @@ from ..report.evidence import Decomposition
 from ..selection.order import OrderSelection, lowered, select_n_components
 from ..selection.stability import Stability, assess_stability
 from ..tensors.group import GroupTensors
+from ..utils.forks import begun_aside
 from ..utils.log import if_possible
 from .preview import Options
 from .questions import Questions
@@ -18,13 +23,37 @@ from .questions import Questions
 # Beyond a dozen, the further components of real studies are slices of the earlier ones.
 _CANDIDATES = 1, 2, 3, 4, 5, 6, 8, 10, 12
 _ORDER_SPLITS, _ORDER_STARTS, _STABILITY_SPLITS = 6, 2, 12
+_MOST_LIGHT = 2**24  # Values.
 _SELECTING = set(signature(select_n_components).parameters) - {"n_init"}
 
 
-def decompose_measure(
+@contextmanager
+def decomposing(
+    tensors: GroupTensors, n_components: int | None, options: Options, questions: Questions, *, aside: bool
+) -> Iterator[Callable[[], Decomposition]]:
+    """Lend the function that models a measure and tests its components. The fits may begin aside."""
+    fit = partial(_fit, tensors, n_components, options, questions)
+    with begun_aside(fit, aside and not is_compiling()) as fitted:
+
+        def decomposition() -> Decomposition:
+            model, order, stability = fitted()
+            statistics = questions.test_components(model)
+            return Decomposition(
+                model=model, tensors=tensors, statistics=statistics, order=order, stability=stability
+            )
+
+        yield decomposition
+
+
+def is_light(tensors: GroupTensors) -> bool:
+    """Tell whether default fits are so short that they hold the GIL for most of their time."""
+    return tensors.preload and sum(prod(block.shape) for block in tensors.blocks) <= _MOST_LIGHT
+
+
+def _fit(
     tensors: GroupTensors, n_components: int | None, options: Options, questions: Questions
-) -> Decomposition:
-    """Choose the order unless it is given, fit, mark the components that replicate, and test them."""
+) -> tuple[CoupledNCPD, OrderSelection | None, Stability | None]:
+    """Choose the order unless it is given, fit, and mark the components that replicate."""
     options, order = {"peaked": "auto" if _suit_peaks(options) else False} | options, None
     if n_components is None:
         order = _select(tensors, options)
@@ -33,10 +62,7 @@ def decompose_measure(
     stability = _assess(model, tensors, _group_of(tensors, questions))
     if stability is not None:
         model.fitted.replicates = stability.table["replicates"].to_numpy()
-    statistics = questions.test_components(model)
-    return Decomposition(
-        model=model, tensors=tensors, statistics=statistics, order=order, stability=stability
-    )
+    return model, order, stability
 
 
 def _suit_peaks(options: Options) -> bool:

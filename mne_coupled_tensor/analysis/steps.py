@@ -9,7 +9,7 @@ from typing import Any
 
 import mne
 
-from ..decomposition.rehearsal import start_compiling
+from ..decomposition.rehearsal import finish_compiling, start_compiling
 from ..design.contrasts import Design
 from ..design.question import Levels
 from ..effects.effect import Effect
@@ -24,7 +24,7 @@ from ..tensors.labels import MODES
 from ..utils.checks import check_option, spawn_seeds
 from ..utils.log import if_possible, keeping_caveats
 from ..utils.types import Rng, Verbose
-from .modelling import decompose_measure, for_waveforms
+from .modelling import decomposing, for_waveforms, is_light
 from .preview import Options
 from .questions import Compare, Questions
 from .reading import READING_OPTIONS, read_study
@@ -126,12 +126,19 @@ def analyze(
         waves = questions.labelled(waveforms) if isinstance(waveforms, GroupTensors) else None
         planned = questions.designs([tensors] if waves is None else [tensors, waves])
 
-        effects = _test_overall(planned, common)  # First, since a first run is still compiling the fits.
-        main, further = decompose_measure(tensors, n_components, modelling | common, questions), []
-        if waves is not None:
-            with if_possible("The model of the waveforms"):
+        # Heavier fits, or those of a single measure, make better use of the cores on threads.
+        aside = waves is not None and is_light(tensors) and not modelling and n_jobs is None
+        with decomposing(tensors, n_components, modelling | common, questions, aside=aside) as decomposition:
+            effects = _test_overall(planned, common)  # First, since a first run is still compiling the fits.
+            if waves is None:
+                main, further = decomposition(), []
+            else:
+                finish_compiling()
                 own = for_waveforms(modelling) | common
-                further.append(decompose_measure(waves, n_components, own, questions))
+                with decomposing(waves, n_components, own, questions, aside=aside) as of_waves:
+                    main, further = decomposition(), []
+                    with if_possible("The model of the waveforms"):
+                        further.append(of_waves())
 
     asked: Options = {
         "compare": compare,

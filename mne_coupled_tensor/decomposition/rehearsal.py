@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..utils.compiled import compile_ahead
+from ..utils.compiled import compile_ahead, forerunner_of
 from .data.targets import Target
 from .fused.sweep import fused_sweep
 from .problem.batched import Problem
@@ -14,6 +14,16 @@ from .solver.rules import HALS
 def start_compiling() -> None:
     """Have another process compile the sweep, unless it is in the cache. Return at once."""
     compile_ahead(fused_sweep, rehearse)
+
+
+def is_compiling() -> bool:
+    """Tell whether it is still at that."""
+    return forerunner_of(fused_sweep).is_running
+
+
+def finish_compiling() -> None:
+    """Wait for it, so that a copy of this process finds the sweep in the cache."""
+    forerunner_of(fused_sweep).wait()
 
 
 def rehearse() -> None:

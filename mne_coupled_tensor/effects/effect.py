@@ -132,7 +132,7 @@ class Effect:
         """Each channel's unit in ``means`` and in ``values``."""
         return [unit for unit, _ in self._sample.units]
 
-    @property
+    @cached_property
     def hues(self) -> dict[str, int]:
         """The number of each level's colour."""
         return dict(summary_figure.styles(self._sample.cells, self._study)["hue"].items())

@@ -21,7 +21,7 @@ from .log import logger
 from .memory import no_collecting
 from .subroutines import OPTIONS, call_at, link
 
-__all__ = ["address_of", "call_at", "compile_ahead", "compiled", "in_place", "subroutine"]
+__all__ = ["address_of", "call_at", "compile_ahead", "compiled", "forerunner_of", "in_place", "subroutine"]
 
 _compilable: list[Callable[..., Any]] = []
 
@@ -146,6 +146,11 @@ def address_of(function: Callable[..., None], *arguments: Any) -> Any:
     function.compile(types)
     code = function.overloads[types]
     return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
+
+
+def forerunner_of(function: Any) -> Forerunner:
+    """Return the process that may be compiling a function."""
+    return function.forerunner if isinstance(function, _Dispatcher) else Forerunner()
 
 
 def compile_ahead(function: Any, rehearse: Callable[[], None]) -> None:

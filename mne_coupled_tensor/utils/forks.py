@@ -1,48 +1,102 @@
-"""Drawing on several cores. Matplotlib holds the GIL, and a fresh worker would first have to import it."""
+"""Work in copies of this process, where Python's own share of it is too large for threads to help.
+
+A fresh worker would first have to import everything. A copy only ever saves time: what it fails at is done
+again here, and what it says is said here.
+"""
 
 import multiprocessing
+import os
+import pickle
+import signal
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, NoReturn, TypeVar
 
-import matplotlib as mpl
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_limits
 from tqdm import TMonitor
+
+from .parallel import managed_threads, n_cores
+from .transcript import Transcript
 
 R = TypeVar("R")
 
 _MOST_WORKERS = 4
 
-_inherited: list[Callable[[], Any]] = []
+
+def can_fork() -> bool:
+    """Tell whether a copy would have a core, and be free of other threads' locks, as in Jupyter or Dask."""
+    is_alone = sum(not isinstance(thread, TMonitor) for thread in threading.enumerate()) == 1
+    return sys.platform == "linux" and is_alone and multiprocessing.parent_process() is None and n_cores() > 1
+
+
+@contextmanager
+def begun_aside(job: Callable[[], R], is_worthwhile: bool = True) -> Iterator[Callable[[], R]]:
+    """Begin a job in a copy, if there can be one, and lend the function that returns its result."""
+    if not (is_worthwhile and can_fork()):
+        yield job
+        return
+    reading, writing = os.pipe()
+    child = None
+    with warnings.catch_warnings(), suppress(OSError):
+        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)  # It counts BLAS's idle threads.
+        child = os.fork()
+    if child == 0:
+        os.close(reading)
+        _work(job, writing)
+    os.close(writing)
+
+    def result() -> Any:
+        try:
+            value, transcript = pickle.load(pipe)
+        except (EOFError, pickle.UnpicklingError):
+            return job()
+        transcript.repeat()
+        return value
+
+    with open(reading, "rb") as pipe:
+        try:
+            yield result
+        finally:
+            if child:
+                with suppress(ProcessLookupError, ChildProcessError):  # The user may ignore SIGCHLD.
+                    os.kill(child, signal.SIGKILL)
+                    os.waitpid(child, 0)
+
+
+def _work(job: Callable[[], Any], writing: int) -> NoReturn:
+    try:
+        with threadpool_limits(n_cores() - 1), managed_threads(), Transcript.kept() as transcript:
+            value = job()
+        with open(writing, "wb") as pipe:
+            pipe.write(pickle.dumps((value, transcript)))
+    finally:
+        os._exit(0)
 
 
 def run_forked(jobs: Sequence[Callable[[], R]]) -> list[R]:
-    """Run jobs in copies of this process, as many as BLAS may use threads; or here, where that is unsafe."""
-    n_threads = max((one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"), default=1)
-    n_workers = min(n_threads, len(jobs), _MOST_WORKERS)
-    if n_workers < 2 or not _is_safe():
+    """Run jobs here and in copies, each of which takes the next when it is free."""
+    if len(jobs) < 2 or not can_fork():
         return [job() for job in jobs]
-    _inherited[:] = jobs
-    try:
-        with (
-            warnings.catch_warnings(),
-            ProcessPoolExecutor(n_workers, multiprocessing.get_context("fork")) as pool,
-        ):
-            warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)  # It counts BLAS's idle threads.
-            return list(pool.map(_run, range(len(jobs))))
-    finally:
-        _inherited.clear()
+    n_taken = multiprocessing.Value("i", 0)
 
+    def take() -> int:
+        with n_taken.get_lock():
+            n_taken.value += 1
+            return int(n_taken.value - 1)
 
-def _is_safe() -> bool:
-    """Tell whether a copy would be free of windows, and of other threads' locks, as in Jupyter or Dask."""
-    is_alone = sum(not isinstance(thread, TMonitor) for thread in threading.enumerate()) == 1
-    is_headless = mpl.get_backend().lower() == "agg"
-    return sys.platform == "linux" and is_alone and is_headless and multiprocessing.parent_process() is None
+    def work() -> dict[int, R]:
+        results = {}
+        while (position := take()) < len(jobs):
+            results[position] = jobs[position]()
+        return results
 
-
-def _run(position: int) -> Any:
-    return _inherited[position]()
+    with ExitStack() as stack:
+        n_copies = min(n_cores(), len(jobs), _MOST_WORKERS) - 1
+        others = [stack.enter_context(begun_aside(work)) for _ in range(n_copies)]
+        done = work()
+        for other in others:
+            done |= other()
+    return [done[position] if position in done else job() for position, job in enumerate(jobs)]

@@ -98,6 +98,12 @@ def keeping_caveats(*, quietly: bool = False) -> Iterator[list[Caveat]]:
         _keeper.reset(token)
 
 
+def keep(caveats: Iterable[Caveat]) -> None:
+    """Add to the caveats that are being kept, without a warning."""
+    if keeper := _keeper.get():
+        keeper[0].extend(caveats)
+
+
 def caveats_about(blocks: Sequence[Collection[str]], caveats: Sequence[Caveat]) -> list[list[Caveat]]:
     """Return the caveats that concern each block, given the names that it goes by."""
     numbers = defaultdict[str, set[int]](set)

@@ -47,11 +47,16 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def n_cores() -> int:
+    """Return how many threads BLAS may use, which is how users and clusters ration the cores."""
+    return max((int(library["num_threads"]) for library in _blas().info()), default=1)
+
+
 @contextmanager
 def managed_threads() -> Iterator[None]:
     """Hold BLAS at one thread, and lend its threads to `map_threads`."""
     with _lock:
-        n_threads = max((library["num_threads"] for library in _blas().info()), default=1)
+        n_threads = n_cores()
         _limits.append(_blas().limit(limits=1))
     try:
         if n_threads == 1 or _in_worker.get():

@@ -79,9 +79,9 @@ def draw_all(exhibits: Sequence[Exhibit], *, with_files: bool) -> list[Drawing]:
     """Draw each figure, and lay it out once for all its formats."""
     room = min(_LARGEST_SVG, _ALL_SVGS // max(len(exhibits), 1))
     with TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        return run_forked(
-            [partial(_draw, one, room, Path(scratch) if with_files else None) for one in exhibits]
-        )
+        jobs = [partial(_draw, one, room, Path(scratch) if with_files else None) for one in exhibits]
+        has_no_windows = plt.get_backend().lower() == "agg"
+        return run_forked(jobs) if has_no_windows else [job() for job in jobs]
 
 
 def write_figures(exhibits: Sequence[Exhibit], drawings: Sequence[Drawing], folder: Path) -> dict[str, str]:
