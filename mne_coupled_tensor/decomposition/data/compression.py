@@ -3,9 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache, partial, reduce
-from itertools import cycle
 from math import ceil, prod
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -14,8 +12,6 @@ from ...utils.types import Array
 from . import contraction
 from .blocks import Blocks, Chunk, allowance
 from .targets import DiagonalCore, StackedCore, Target
-
-_Unfolded: TypeAlias = list[tuple[Array, float]]  # Each block's planes and scale.
 
 SPARE_DIRECTIONS = 2  # Noise tilts the leading directions; a few more catch what leaks.
 _LEAST_PIECE = 32  # Rows. BLAS is quicker on many matrices that fit the cache than on one long one.
@@ -59,33 +55,17 @@ def _leading_directions(matrices: Array, count: int) -> Array:
     return basis @ rotation[..., : -count - 1 : -1]
 
 
-def _sketch(chunk: Chunk, unfolded: _Unfolded, n_folds: int) -> Array:
+def _sketch(chunk: Chunk, n_folds: int) -> Array:
     """Add up columns of the first mode with random signs, which leaves its Gram matrix the same on average.
 
     This is the CountSketch of Clarkson and Woodruff (2013). Unlike a sample, it misses no brief event.
     """
-    n_rows, n_columns = unfolded[0][0].shape
-    sketch = np.zeros(
-        (len(unfolded), n_rows, ceil(n_columns / np.clip(n_folds, 1, _MOST_FOLDS))), chunk.dtype
-    )
+    n_rows, n_columns = chunk.blocks[0].shape[0], prod(chunk.blocks[0].shape[1:])
+    sketch = np.zeros((len(chunk.blocks), n_rows, ceil(n_columns / n_folds)), chunk.dtype)
     draws = np.random.default_rng(chunk.rows.start).random((len(sketch), n_columns), np.float32)
-    for (planes, scale), signs, out in zip(unfolded, np.copysign(1, draws - 0.5), sketch):
+    for (planes, scale), signs, out in zip(chunk.unfolded(), np.copysign(1, draws - 0.5), sketch):
         contraction.fold(planes, scale, signs, out)
     return sketch
-
-
-def _first_step(chunk: Chunk, step: Array | int) -> tuple[Array, Array]:
-    """Return the blocks with their first mode shrunk and moved to the end, and its basis."""
-    unfolded, shape = list(chunk.unfolded()), chunk.blocks[0].shape
-    if isinstance(step, int):
-        step = _leading_directions(
-            _sketch(chunk, unfolded, prod(shape[1:]) // (step * _SKETCH_COLUMNS)), step
-        )
-    basis = np.ascontiguousarray(step, chunk.dtype)
-    stack = np.zeros((len(unfolded), basis.shape[2], *shape[1:]), chunk.dtype)
-    for (planes, scale), columns, out in zip(unfolded, cycle(basis.mT.copy()), stack):
-        contraction.contract_first(planes, scale, columns, out.reshape(len(out), -1))
-    return np.moveaxis(stack, 1, -1).copy(), basis
 
 
 @dataclass
@@ -99,24 +79,17 @@ class _Shrinking:
     bases: list[Array] = field(default_factory=list)
 
     def read(self) -> tuple[Array, list[Array]]:
-        if self.stack is None:
-            stack, *bases = _first_step(self.chunk, self.owed[0])
-        else:
-            stack, bases = self.stack, list(self.bases)
+        stack, bases = self.chunk.load() if self.stack is None else self.stack, list(self.bases)
         for step in self.owed[len(bases) :]:
             basis = _leading_directions(_unfold(stack), step) if isinstance(step, int) else step
             bases.append(np.ascontiguousarray(basis, stack.dtype))
             stack = _project(stack, bases[-1])
-        if self.keep:
+        if self.keep and bases:
             self.stack, self.bases = stack, bases
         return stack, bases
 
     def gram(self, n_folds: int) -> Array:
-        """Return the Gram matrix of the next mode. Only the first is read at full size, and so sketched."""
-        if self.owed:
-            unfolded = _unfold(self.read()[0])
-        else:
-            unfolded = _sketch(self.chunk, list(self.chunk.unfolded()), n_folds)
+        unfolded = _unfold(self.read()[0]) if n_folds < 2 else _sketch(self.chunk, n_folds)
         return np.asarray((unfolded @ unfolded.mT).sum(0, dtype=float))
 
 
@@ -137,11 +110,12 @@ def tucker(
     most = np.minimum(rank + SPARE_DIRECTIONS, lengths).tolist()
     fits = most[0] * blocks.shapes[:, 1:].prod(1).cumsum() <= allowance(blocks.on_disk, blocks.size)
     stages = [_Shrinking(chunk, fits[chunk.rows].all()) for chunk in blocks.chunks(dtype)]
-    n_folds = blocks.size // (lengths[0] * most[0] * _SKETCH_COLUMNS)
+    n_folds = np.ones_like(lengths)  # Only the first mode is read at full size.
+    n_folds[0] = min(blocks.size // (lengths[0] * most[0] * _SKETCH_COLUMNS), _MOST_FOLDS)
     common, given_up = {}, 0.0
     for mode, count in enumerate(most):
         if shared[mode]:
-            gram = blocks.sum(partial(_Shrinking.gram, n_folds=n_folds), stages, "Compressing")
+            gram = blocks.sum(partial(_Shrinking.gram, n_folds=n_folds[mode]), stages, "Compressing")
             gram /= len(blocks)
             energies, directions = (part[..., : -count - 1 : -1] for part in np.linalg.eigh(gram))
             count = _enough(energies, loss)
