@@ -1,5 +1,6 @@
 """The ``mne-coupled-tensor`` command: files in, a folder of results out."""
 
+import atexit
 import gc
 from argparse import Namespace
 from collections.abc import Callable, Sequence
@@ -37,4 +38,5 @@ def _load(will_fit: bool) -> Callable[[Namespace], int]:
 
         if not gc.get_freeze_count():
             gc.freeze()
+            atexit.register(gc.freeze)  # Or Python would search what is left, before it exits.
     return dispatch

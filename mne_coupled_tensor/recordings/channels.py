@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from math import isfinite
 from typing import Any, TypeAlias
 
 import mne
@@ -65,7 +66,8 @@ def is_pair(channel: dict[str, Any]) -> bool:
 
 def is_placed(channel: dict[str, Any]) -> bool:
     """Tell whether a channel has a position."""
-    return bool(np.isfinite(channel["loc"][:3]).all() and channel["loc"][:3].any())
+    position = channel["loc"][:3].tolist()
+    return all(map(isfinite, position)) and any(position)
 
 
 def bare_info(channels: Sequence[dict[str, Any]], sfreq: float, like: mne.Info) -> mne.Info:

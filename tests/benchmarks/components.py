@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 import mne_coupled_tensor as mct
-from mne_coupled_tensor.analysis.modelling import decompose_measure
+from mne_coupled_tensor.analysis.modelling import decomposing
 from mne_coupled_tensor.analysis.questions import Questions
 from tests import public_data
 
@@ -21,8 +21,9 @@ RIVALS_RANK, LATENCIES = 9, np.array([0.1, 0.17, 0.24, 0.33, 0.45, 0.6])
 
 
 def default_model(tensors):
-    with warnings.catch_warnings(action="ignore"):
-        return decompose_measure(tensors, None, {}, Questions([]))
+    modelling = decomposing(tensors, None, {}, Questions([]), aside=False)
+    with warnings.catch_warnings(action="ignore"), modelling as decomposition:
+        return decomposition()
 
 
 def ours(tensors):

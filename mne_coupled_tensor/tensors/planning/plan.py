@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import mne
 import numpy as np
@@ -73,7 +74,7 @@ class Plan:
         """The top frequency that the blocks hold."""
         return float(self.freqs[-1] or self.lowpass or 0.5 / self.step)
 
-    @property
+    @cached_property
     def dtype(self) -> type:
         """Single precision, unless MEG power would come close to its lower limit."""
         is_meg = {"mag", "grad"} & set(self.info.get_channel_types())
