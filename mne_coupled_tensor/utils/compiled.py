@@ -119,14 +119,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function at Python's first call, to run without the GIL. Compiled ones may call it too."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined, unused-ignore]
         return function
-
-    def entrance(*arguments: Any) -> Any:  # So that the function is translated once for all its callers.
-        return function(*arguments)
-
-    subroutine(function)
-    entrance.__module__, entrance.__name__ = function.__module__, function.__name__
-    entrance.__qualname__ = f"{function.__name__}_entrance"
-    dispatcher: Any = _Dispatcher(entrance, targetoptions=OPTIONS | {"nogil": True})
+    dispatcher: Any = _Dispatcher(subroutine(function), targetoptions=OPTIONS | {"nogil": True})
     with suppress(OSError, RuntimeError):  # There may be no source, or no folder for a cache.
         # Numba renews its cache when a function's own file changes, but not when a callee's does.
         if sources := _called_sources(function):
@@ -142,7 +135,7 @@ def address_of(function: Callable[..., None], *arguments: Any) -> Any:
     """
     if not isinstance(function, _Dispatcher):
         return function
-    types = (numba.typeof(arguments),)  # type: ignore[no-untyped-call, unused-ignore]
+    types = tuple(map(numba.typeof, arguments))
     function.compile(types)
     code = function.overloads[types]
     return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)

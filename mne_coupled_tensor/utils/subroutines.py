@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from numba.core import compiler, types
+from numba.core import cgutils, compiler, types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer_global
@@ -79,7 +79,7 @@ def _type_of_call_at(context: Any) -> Callable[..., Any]:
 
 @lower_builtin(call_at, types.Integer, types.BaseTuple)
 def _call_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    convention, parameters = context.call_conv, signature.args[1:]
+    convention, parameters = context.call_conv, tuple(signature.args[1])
     function = builder.inttoptr(values[0], convention.get_function_type(types.none, parameters).as_pointer())
-    convention.call_function(builder, function, types.none, parameters, values[1:])
+    convention.call_function(builder, function, types.none, parameters, cgutils.unpack_tuple(builder, values[1]))
     return context.get_dummy_value()
