@@ -29,7 +29,7 @@ _SELECTING = set(signature(select_n_components).parameters) - {"n_init"}
 
 @contextmanager
 def decomposing(
-    tensors: GroupTensors, n_components: int | None, options: Options, questions: Questions, *, aside: bool
+    tensors: GroupTensors, options: Options, *, n_components: int | None, questions: Questions, aside: bool
 ) -> Iterator[Callable[[], Decomposition]]:
     """Lend the function that models a measure and tests its components. The fits may begin aside."""
     fit = partial(_fit, tensors, n_components, options, questions)

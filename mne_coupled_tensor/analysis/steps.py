@@ -3,6 +3,8 @@
 from __future__ import annotations  # So that help() shows the aliases' names.
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack
+from functools import partial
 from inspect import signature
 from numbers import Integral
 from typing import Any
@@ -128,17 +130,17 @@ def analyze(
 
         # Heavier fits, or those of a single measure, make better use of the cores on threads.
         aside = waves is not None and is_light(tensors) and not modelling and n_jobs is None
-        with decomposing(tensors, n_components, modelling | common, questions, aside=aside) as decomposition:
+        begin = partial(decomposing, n_components=n_components, questions=questions, aside=aside)
+        with ExitStack() as begun:
+            of_tensors = begun.enter_context(begin(tensors, modelling | common))
             effects = _test_overall(planned, common)  # First, since a first run is still compiling the fits.
-            if waves is None:
-                main, further = decomposition(), []
-            else:
-                finish_compiling()
-                own = for_waveforms(modelling) | common
-                with decomposing(waves, n_components, own, questions, aside=aside) as of_waves:
-                    main, further = decomposition(), []
-                    with if_possible("The model of the waveforms"):
-                        further.append(of_waves())
+            finish_compiling()
+            own = for_waveforms(modelling) | common
+            of_waves = None if waves is None else begun.enter_context(begin(waves, own))
+            main, further = of_tensors(), []
+            if of_waves is not None:
+                with if_possible("The model of the waveforms"):
+                    further.append(of_waves())
 
     asked: Options = {
         "compare": compare,

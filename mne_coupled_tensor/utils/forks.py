@@ -56,7 +56,7 @@ def begun_aside(job: Callable[[], R], is_worthwhile: bool = True) -> Iterator[Ca
         transcript.repeat()
         return value
 
-    with open(reading, "rb") as pipe:
+    with os.fdopen(reading, "rb") as pipe:
         try:
             yield result
         finally:
@@ -70,7 +70,7 @@ def _work(job: Callable[[], Any], writing: int) -> NoReturn:
     try:
         with threadpool_limits(n_cores() - 1), managed_threads(), Transcript.kept() as transcript:
             value = job()
-        with open(writing, "wb") as pipe:
+        with os.fdopen(writing, "wb") as pipe:
             pipe.write(pickle.dumps((value, transcript)))
     finally:
         os._exit(0)

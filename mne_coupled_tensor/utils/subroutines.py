@@ -81,5 +81,7 @@ def _type_of_call_at(context: Any) -> Callable[..., Any]:
 def _call_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     convention, parameters = context.call_conv, tuple(signature.args[1])
     function = builder.inttoptr(values[0], convention.get_function_type(types.none, parameters).as_pointer())
-    convention.call_function(builder, function, types.none, parameters, cgutils.unpack_tuple(builder, values[1]))
+    convention.call_function(
+        builder, function, types.none, parameters, cgutils.unpack_tuple(builder, values[1])
+    )
     return context.get_dummy_value()

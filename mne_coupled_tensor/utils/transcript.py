@@ -33,7 +33,7 @@ class Transcript:
         self.said.append(partial(logger.log, record.levelno, record.getMessage()))
         return False
 
-    def _note_warning(self, message: Warning | str, category: type[Warning], *place: Any) -> None:
+    def _note_warning(self, message: Warning | str, category: type[Warning], *place: Any, **_: Any) -> None:
         self.said.append(partial(warnings.warn_explicit, str(message), category, *place[:2]))
 
     def repeat(self) -> None:

@@ -21,7 +21,7 @@ RIVALS_RANK, LATENCIES = 9, np.array([0.1, 0.17, 0.24, 0.33, 0.45, 0.6])
 
 
 def default_model(tensors):
-    modelling = decomposing(tensors, None, {}, Questions([]), aside=False)
+    modelling = decomposing(tensors, {}, n_components=None, questions=Questions([]), aside=False)
     with warnings.catch_warnings(action="ignore"), modelling as decomposition:
         return decomposition()
 

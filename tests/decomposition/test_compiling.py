@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from tqdm import tqdm
 
-from mne_coupled_tensor.utils.compiled import compiled, in_place, subroutine
+from mne_coupled_tensor.utils.compiled import address_of, call_at, compiled, in_place, subroutine
 
 HEAD = "from mne_coupled_tensor.utils.compiled import compiled, subroutine\n"
 
@@ -30,6 +30,21 @@ def test_code_that_counts_no_references_is_refused_an_array_that_it_would_leak()
     first = in_place(lambda values: copied(values)[0])
     with pytest.raises(AssertionError, match="Nothing would free"):
         compiled(lambda values: first(values))(np.ones(2))
+
+
+def test_one_compiled_caller_serves_any_function_at_an_address():
+    @compiled
+    def add(values, number):
+        values[0] += number
+
+    @compiled
+    def multiply(values, number):
+        values[0] *= number
+
+    caller, values = compiled(lambda address, values: call_at(address, (values, 3.0))), np.ones(1)
+    for function in add, multiply:
+        caller(address_of(function, values, 0.0), values)
+    assert values.tolist() == [12] and len(caller.signatures) == 1
 
 
 def test_a_bar_does_not_count_the_time_of_compiling(tmp_path, monkeypatch):

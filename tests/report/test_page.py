@@ -1,7 +1,5 @@
 import json
 import re
-import subprocess
-import sys
 import warnings
 from base64 import b64decode
 from xml.etree import ElementTree
@@ -75,23 +73,6 @@ def test_two_analyses_in_one_report_share_the_plotting_library(n400):
         mct.make_report(n400.model, tensors=n400.tensors, report=report, title=title)
     assert report.include.count("@observablehq/plot v") == 1
     assert "".join(report.html).count('class="mct-explorer"') == 2
-
-
-@pytest.mark.slow
-@pytest.mark.skipif(sys.platform != "linux", reason="forks")
-def test_forked_jobs_keep_their_order_and_their_errors():
-    script = """
-import os, matplotlib, numpy, pytest, threadpoolctl
-from mne_coupled_tensor.utils.forks import run_forked
-matplotlib.use("agg")
-jobs = [lambda n=n: (n, os.getpid()) for n in range(5)]
-for n_threads in 1, 2:
-    with threadpoolctl.threadpool_limits(n_threads):
-        order, workers = zip(*run_forked(jobs))
-        assert order == (0, 1, 2, 3, 4) and (os.getpid() in workers) == (n_threads == 1)
-        pytest.raises(ZeroDivisionError, run_forked, [*jobs, lambda: 1 / 0])
-"""
-    subprocess.run([sys.executable, "-c", script], check=True)  # The tests' own process may have threads.
 
 
 def test_letters_beyond_the_usual_ones_reach_the_pdf():

@@ -36,6 +36,16 @@ def test_the_order_is_the_smallest_at_which_all_planted_waves_replicate_for_any_
     pd.testing.assert_frame_equal(first.table, second.table)
 
 
+def test_only_a_candidate_that_cannot_win_gets_fewer_splits(monkeypatch):
+    options = {"rule": "most", "peaked": "auto", "n_init": 2, "n_splits": 4}
+    raced = mct.select_n_components(three_waves()[0], [1, 2, 3, 4, 5], **options)
+    monkeypatch.setitem(_RULES, "most", _RULES["most"]._replace(n_leaders=5))
+    whole = mct.select_n_components(three_waves()[0], [1, 2, 3, 4, 5], **options)
+    assert raced.table["n_splits"].tolist() == [2, 2, 4, 4, 4] and set(whole.table["n_splits"]) == {4}
+    assert raced.best == whole.best == 3
+    pd.testing.assert_frame_equal(raced.table.loc[3:], whole.table.loc[3:])
+
+
 def test_white_noise_has_nothing_that_replicates():
     tensors = waveforms(np.random.default_rng(0).normal(size=(16, 16, len(TIMES))))
     with pytest.warns(RuntimeWarning, match="At no candidate does any component replicate"):

@@ -110,7 +110,7 @@ class FusedSweep:
             factors, lowered, grams = (tuple(map(_plain, parts)) for parts in by_mode)
         alike = None
         if self.priors:
-            centres = {n: Centre(own.columns.copy(), own.steps.copy()) for n, own in centres.items()}
+            centres = {n: _copied(own) for n, own in centres.items()}
             priors = {n: (prior.terms, centres[n]) for n, prior in self.priors.items()}
             # Numba indexes a tuple only if its items are alike, so a mode without a prior gets another's.
             alike = tuple(priors.get(n, priors[min(priors)]) for n in range(3))
@@ -125,10 +125,14 @@ def _plain(values: Array, dtype: Any = np.float32) -> Array:
     return values if values.flags.writeable else values.copy()
 
 
+def _copied(centre: Centre) -> Centre:
+    return Centre(np.array(centre.columns, float, order="C"), np.array(centre.steps, np.intp, order="C"))
+
+
 def _update_of(mode: Mode, prior: Prior | None) -> int:
     """Return the address of the function that improves a mode's columns, if they may change."""
     if prior is not None:
-        centre = prior.start(_STACK)
+        centre = _copied(Centre(_STACK, _NUMBERS))
         return address_of(
             update_columns, prior.terms, centre, *[_STACK] * 3, _STACK[0], _NUMBERS[0], _STACK[0]
         )
