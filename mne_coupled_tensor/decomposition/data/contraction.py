@@ -1,17 +1,16 @@
 """Products of a few columns with a whole block, which is converted a slab at a time.
 
-The block is read once, and each slab is then in the cache. A scaled copy of all of it would not be there.
+The block is read once, and BLAS finds each slab in the cache. A scaled copy of all of it would not be there.
 ``planes`` is the block unfolded along its first mode, and ``depth`` the length of its last.
 """
 
 import numpy as np
 
-from ...utils.compiled import compiled, in_place, subroutine
+from ...utils.compiled import compiled, subroutine
 from ...utils.types import Array
 from ..primitives import scale_into
 
 _SLAB_VALUES = 2**14
-_AT_ONCE, _STRETCH = 8, 512  # Planes, and values of each.
 
 
 @subroutine
@@ -44,35 +43,22 @@ def contract_last(planes: Array, scale: float, columns: Array, out: Array) -> No
 
 
 @compiled
-def contract_first(planes: Array, scale: float, columns: Array, out: Array) -> None:
-    """Add the product with (component, plane) columns to (component, rows of the other modes).
-
-    With so few components, BLAS would spend most of its time on copying the block into its own order.
-    """
-    room, gains = np.zeros((_AT_ONCE, _STRETCH), out.dtype), np.zeros((len(out), _AT_ONCE), out.dtype)
-    for start in range(0, planes.shape[1], _STRETCH):
-        for first in range(0, len(planes), _AT_ONCE):
-            for k in range(_AT_ONCE):
-                is_there = first + k < len(planes)
-                for r in range(len(out)):
-                    gains[r, k] = columns[r, first + k] if is_there else 0
-                if is_there:
-                    scale_into(
-                        room[k], np.ascontiguousarray(planes[first + k, start : start + _STRETCH]), scale
-                    )
-            _add_rows(out, start, gains, room)
-
-
-@in_place
-def _add_rows(out: Array, start: int, gains: Array, rows: Array) -> None:
-    """Add eight rows at once, which spares seven of eight loads and stores of the sum."""
-    for r in range(len(out)):
-        own = out[r, start : start + _STRETCH]
-        a, b, c, d = gains[r, 0], gains[r, 1], gains[r, 2], gains[r, 3]
-        e, f, g, h = gains[r, 4], gains[r, 5], gains[r, 6], gains[r, 7]
-        for i in range(len(own)):
-            first_four = a * rows[0, i] + b * rows[1, i] + c * rows[2, i] + d * rows[3, i]
-            own[i] += first_four + (e * rows[4, i] + f * rows[5, i] + g * rows[6, i] + h * rows[7, i])
+def last_product(planes: Array, scale: float, first: Array, middle: Array, out: Array) -> None:
+    """Add the last mode's MTTKRP to ``out``. ``middle`` is the Khatri-Rao product of the modes between."""
+    room = np.empty((_planes_per_slab(planes), planes.shape[1]), out.dtype)
+    product = np.empty(out.shape, out.dtype)
+    for start in range(0, len(planes), len(room)):
+        slab = _slab(planes, start, scale, room, out.shape[1])
+        outer = np.empty((len(out), len(slab)), out.dtype)
+        for r in range(len(out)):
+            for i in range(len(slab) // middle.shape[1]):
+                own, value = outer[r, i * middle.shape[1] :], first[r, start + i]
+                for j in range(middle.shape[1]):
+                    own[j] = value * middle[r, j]
+        np.dot(outer, slab, product)
+        for r in range(len(out)):
+            for i in range(out.shape[1]):
+                out[r, i] += product[r, i]
 
 
 @compiled

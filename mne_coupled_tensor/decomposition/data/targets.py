@@ -138,9 +138,10 @@ def _product_of(mode: int, job: _Job) -> Array:
 def _last_product_of(job: _Job) -> Array:
     chunk, factors = job
     product = np.zeros((len(chunk.blocks), *factors[-1].shape[1:]), chunk.dtype)
-    others = _by_block(khatri_rao(factors[:-1]), chunk)
-    for (planes, scale), columns, out in zip(chunk.unfolded(), others, product):
-        contraction.contract_first(planes.reshape(-1, out.shape[1]), scale, columns, out)
+    middle = khatri_rao([np.ones_like(factors[0][..., :1]), *factors[1:-1]])
+    columns = zip(_by_block(factors[0], chunk), _by_block(middle, chunk))
+    for (planes, scale), own, out in zip(chunk.unfolded(), columns, product):
+        contraction.last_product(planes, scale, *own, out)
     return product
 
 

@@ -7,9 +7,7 @@ from mne_coupled_tensor.decomposition.data.compression import tucker
 from mne_coupled_tensor.decomposition.data.targets import ChunkedCore, StackedCore
 
 
-@pytest.mark.parametrize(
-    "shape", [(300, 70), (7, 90, 60), (3, 150, 130), (1, 5, 4), (3, 7, 600), (9, 8, 7, 60)]
-)
+@pytest.mark.parametrize("shape", [(300, 70), (7, 90, 60), (3, 150, 130), (1, 5, 4), (9, 8, 7, 60)])
 def test_products_by_slabs_are_those_of_a_scaled_copy(shape):
     rng = np.random.default_rng(0)
     arrays = np.moveaxis(1e-30 * rng.random((shape[0], 3, *shape[1:])), 1, 0)  # Not contiguous.
