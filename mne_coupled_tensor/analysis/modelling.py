@@ -1,22 +1,24 @@
-"""One measure's model, with the defaults of a whole analysis: its order, its fit, and what replicates."""
+"""Each measure's model, with the defaults of a whole analysis: its order, its fit, and what replicates."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
 from inspect import signature
 from math import prod
+from typing import TypeAlias
 
-from ..decomposition.rehearsal import is_compiling
+from ..decomposition.rehearsal import finish_compiling, is_compiling
 from ..decomposition.solver.rules import RULES
 from ..design.columns import reading_of
 from ..design.grouping import between_subjects
 from ..model.estimator import CoupledNCPD
-from ..report.evidence import Decomposition
+from ..report.evidence import Decomposition, measure_name
 from ..selection.order import OrderSelection, lowered, select_n_components
 from ..selection.stability import Stability, assess_stability
 from ..tensors.group import GroupTensors
 from ..utils.forks import begun_aside
-from ..utils.log import if_possible
+from ..utils.log import if_possible, logger
 from .preview import Options
 from .questions import Questions
 
@@ -26,43 +28,66 @@ _ORDER_SPLITS, _ORDER_STARTS, _STABILITY_SPLITS = 6, 2, 12
 _MOST_LIGHT = 2**24  # Values.
 _SELECTING = set(signature(select_n_components).parameters) - {"n_init"}
 
-
-@contextmanager
-def decomposing(
-    tensors: GroupTensors, options: Options, *, n_components: int | None, questions: Questions, aside: bool
-) -> Iterator[Callable[[], Decomposition]]:
-    """Lend the function that models a measure and tests its components. The fits may begin aside."""
-    fit = partial(_fit, tensors, n_components, options, questions)
-    with begun_aside(fit, aside and not is_compiling()) as fitted:
-
-        def decomposition() -> Decomposition:
-            model, order, stability = fitted()
-            statistics = questions.test_components(model)
-            return Decomposition(
-                model=model, tensors=tensors, statistics=statistics, order=order, stability=stability
-            )
-
-        yield decomposition
+_Fit: TypeAlias = tuple[CoupledNCPD, OrderSelection | None, Stability | None]
 
 
-def is_light(tensors: GroupTensors) -> bool:
-    """Tell whether default fits are so short that they hold the GIL for most of their time."""
-    return tensors.preload and sum(prod(block.shape) for block in tensors.blocks) <= _MOST_LIGHT
+@dataclass(frozen=True)
+class Modelling:
+    """What a user has asked of the models. ``common`` has the seed and the number of jobs."""
 
+    n_components: int | None
+    options: Options
+    common: Options
+    questions: Questions
 
-def _fit(
-    tensors: GroupTensors, n_components: int | None, options: Options, questions: Questions
-) -> tuple[CoupledNCPD, OrderSelection | None, Stability | None]:
-    """Choose the order unless it is given, fit, and mark the components that replicate."""
-    options, order = {"peaked": "auto" if _suit_peaks(options) else False} | options, None
-    if n_components is None:
-        order = _select(tensors, options)
-        n_components, options["n_common"] = order.best, lowered(options.get("n_common"), order.best)
-    model = CoupledNCPD(n_components, **options).fit(tensors)
-    stability = _assess(model, tensors, _group_of(tensors, questions))
-    if stability is not None:
-        model.fitted.replicates = stability.table["replicates"].to_numpy()
-    return model, order, stability
+    @contextmanager
+    def begun(
+        self, tensors: GroupTensors, waves: GroupTensors | None
+    ) -> Iterator[Callable[[], list[Decomposition]]]:
+        """Begin the main model on another core, if that pays, and lend the function that finishes all."""
+        aside = waves is not None and self._are_light(tensors, waves)
+        with begun_aside(partial(self._fit, tensors, self.options), aside and not is_compiling()) as fit:
+            yield partial(self._finish, tensors, waves, fit, aside)
+
+    def _are_light(self, *measures: GroupTensors) -> bool:
+        """Tell whether the fits are too short for threads, and the user has left the cores to us."""
+        n_values = sum(prod(block.shape) for tensors in measures for block in tensors.blocks)
+        is_small = n_values <= _MOST_LIGHT and all(tensors.preload for tensors in measures)
+        return is_small and not self.options and self.common["n_jobs"] is None
+
+    def _finish(
+        self, tensors: GroupTensors, waves: GroupTensors | None, fit: Callable[[], _Fit], aside: bool
+    ) -> list[Decomposition]:
+        if waves is None:
+            return [self._tested(tensors, fit)]
+        if aside:
+            finish_compiling()
+        with begun_aside(partial(self._fit, waves, for_waveforms(self.options)), aside) as fit_waves:
+            decompositions = [self._tested(tensors, fit)]
+            with if_possible("The model of the waveforms"):
+                decompositions.append(self._tested(waves, fit_waves))
+        return decompositions
+
+    def _fit(self, tensors: GroupTensors, options: Options) -> _Fit:
+        """Choose the order unless it is given, fit, and mark the components that replicate."""
+        options = {"peaked": "auto" if _suit_peaks(options) else False} | options | self.common
+        n_components, order = self.n_components, None
+        if n_components is None:
+            order = _select(tensors, options)
+            n_components, options["n_common"] = order.best, lowered(options.get("n_common"), order.best)
+        model = CoupledNCPD(n_components, **options).fit(tensors)
+        stability = _assess(model, tensors, _group_of(tensors, self.questions))
+        if stability is not None:
+            model.fitted.replicates = stability.table["replicates"].to_numpy()
+        return model, order, stability
+
+    def _tested(self, tensors: GroupTensors, fit: Callable[[], _Fit]) -> Decomposition:
+        logger.info(f"Fitting and checking the components of the {measure_name(tensors.labels)}.")
+        model, order, stability = fit()
+        statistics = self.questions.test_components(model)
+        return Decomposition(
+            model=model, tensors=tensors, statistics=statistics, order=order, stability=stability
+        )
 
 
 def _suit_peaks(options: Options) -> bool:

@@ -3,15 +3,13 @@
 from __future__ import annotations  # So that help() shows the aliases' names.
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
-from functools import partial
 from inspect import signature
 from numbers import Integral
 from typing import Any
 
 import mne
 
-from ..decomposition.rehearsal import finish_compiling, start_compiling
+from ..decomposition.rehearsal import start_compiling
 from ..design.contrasts import Design
 from ..design.question import Levels
 from ..effects.effect import Effect
@@ -24,9 +22,9 @@ from ..report.evidence import measure_name
 from ..tensors.group import GroupTensors
 from ..tensors.labels import MODES
 from ..utils.checks import check_option, spawn_seeds
-from ..utils.log import if_possible, keeping_caveats
+from ..utils.log import keeping_caveats
 from ..utils.types import Rng, Verbose
-from .modelling import decomposing, for_waveforms, is_light
+from .modelling import Modelling
 from .preview import Options
 from .questions import Compare, Questions
 from .reading import READING_OPTIONS, read_study
@@ -128,19 +126,9 @@ def analyze(
         waves = questions.labelled(waveforms) if isinstance(waveforms, GroupTensors) else None
         planned = questions.designs([tensors] if waves is None else [tensors, waves])
 
-        # Heavier fits, or those of a single measure, make better use of the cores on threads.
-        aside = waves is not None and is_light(tensors) and not modelling and n_jobs is None
-        begin = partial(decomposing, n_components=n_components, questions=questions, aside=aside)
-        with ExitStack() as begun:
-            of_tensors = begun.enter_context(begin(tensors, modelling | common))
+        with Modelling(n_components, modelling, common, questions).begun(tensors, waves) as decompositions:
             effects = _test_overall(planned, common)  # First, since a first run is still compiling the fits.
-            finish_compiling()
-            own = for_waveforms(modelling) | common
-            of_waves = None if waves is None else begun.enter_context(begin(waves, own))
-            main, further = of_tensors(), []
-            if of_waves is not None:
-                with if_possible("The model of the waveforms"):
-                    further.append(of_waves())
+            main, *further = decompositions()
 
     asked: Options = {
         "compare": compare,

@@ -198,8 +198,8 @@ def select_n_components(
         # The slowest go first, so that none is left to run alone at the end.
         jobs = list(zip(all_ties, spawn_seeds(generator, len(ranks))))[::-1]
         n_leaders = _RULES[rule].n_leaders
-        rows = list(map_fits(partial(assess, 0.0), jobs[:n_leaders], n_jobs, "Largest candidates"))
-        to_beat = max((row["n_replicating"] for row in rows), default=0.0)
+        rows = list(map_fits(partial(assess, None), jobs[:n_leaders], n_jobs, "Largest candidates"))
+        to_beat = max((row["n_replicating"] for row in rows), default=None)
         rows += map_fits(partial(assess, to_beat), jobs[n_leaders:], n_jobs, "Candidates")
     table = pd.DataFrame(rows[::-1], pd.Index(ranks, name="n_components"))
     return OrderSelection(_RULES[rule].recommend(table, threshold), table, threshold, rule)
@@ -264,13 +264,14 @@ def _assess(
     rounds: list[list[list[Array]]],
     polarity: Polarity,
     threshold: float,
-    to_beat: float,
+    to_beat: float | None,
     job: tuple[Ties, int],
 ) -> dict[str, float]:
-    compressed, rng = compressed.with_ties(job[0]), np.random.default_rng(job[1])
+    ties, seed = job
+    compressed, rng = compressed.with_ties(ties), np.random.default_rng(seed)
     whole = compressed.fit(spawn_seeds(rng, compressed.settings.n_init), compressed.settings.n_init)
     starts = [_profiles(compressed, solution) for solution, _ in whole]
-    is_common = (~job[0].leaders.any(2)).any(0)
+    is_common = (~ties.leaders.any(2)).any(0)
 
     # Peaks are moved until no move pays, after which a second start adds little.
     n_starts = 1 if compressed.problem.constraints.peaked_modes else 2
@@ -282,8 +283,8 @@ def _assess(
             signs = [polarity.p(own.weights[:, is_common], half) for half, own in zip(split, fits)]
             by_split.append(_matches(*halves))
             counts.append(count_shared(halves, signs, threshold))
-            at_best = (sum(counts) + (len(splits) - len(counts)) * job[0].rank) / len(splits)
-            if to_beat and len(counts) >= _LEAST_SPLITS and not _rivals(at_best, to_beat):
+            at_best = (sum(counts) + (len(splits) - len(counts)) * ties.rank) / len(splits)
+            if to_beat is not None and len(counts) >= _LEAST_SPLITS and not _rivals(at_best, to_beat):
                 break
         weakest = np.min(by_split, 1)
         n_passing = int((weakest >= threshold).sum())

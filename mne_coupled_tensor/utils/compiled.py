@@ -19,7 +19,7 @@ from tqdm import tqdm
 from .forerunner import Forerunner
 from .log import logger
 from .memory import no_collecting
-from .subroutines import OPTIONS, call_at, link
+from .subroutines import OPTIONS, call_at, fingerprint, link
 
 __all__ = ["address_of", "call_at", "compile_ahead", "compiled", "forerunner_of", "in_place", "subroutine"]
 
@@ -129,7 +129,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def address_of(function: Callable[..., None], *arguments: Any) -> Any:
-    """Return where `call_at` finds a compiled function that takes arguments of exactly these types.
+    """Return where `call_at` finds a compiled function for arguments of exactly these types.
 
     Code that is called so is compiled once, and not again as a part of each caller.
     """
@@ -138,7 +138,7 @@ def address_of(function: Callable[..., None], *arguments: Any) -> Any:
     types = tuple(map(numba.typeof, arguments))
     function.compile(types)
     code = function.overloads[types]
-    return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
+    return code.library.get_pointer_to_function(code.fndesc.llvm_func_name), fingerprint(types)
 
 
 def forerunner_of(function: Any) -> Forerunner:

@@ -6,14 +6,15 @@ again here, and what it says is said here.
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from typing import Any, NoReturn, TypeVar
+from functools import partial
+from multiprocessing.connection import Connection
+from typing import Any, NoReturn, TypeVar, cast
 
 from threadpoolctl import threadpool_limits
 from tqdm import TMonitor
@@ -38,42 +39,48 @@ def begun_aside(job: Callable[[], R], is_worthwhile: bool = True) -> Iterator[Ca
     if not (is_worthwhile and can_fork()):
         yield job
         return
-    reading, writing = os.pipe()
+    ours, theirs = multiprocessing.Pipe()
     child = None
     with warnings.catch_warnings(), suppress(OSError):
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)  # It counts BLAS's idle threads.
         child = os.fork()
     if child == 0:
-        os.close(reading)
-        _work(job, writing)
-    os.close(writing)
-
-    def result() -> Any:
-        try:
-            value, transcript = pickle.load(pipe)
-        except (EOFError, pickle.UnpicklingError):
-            return job()
-        transcript.repeat()
-        return value
-
-    with os.fdopen(reading, "rb") as pipe:
-        try:
-            yield result
-        finally:
-            if child:
-                with suppress(ProcessLookupError, ChildProcessError):  # The user may ignore SIGCHLD.
-                    os.kill(child, signal.SIGKILL)
-                    os.waitpid(child, 0)
-
-
-def _work(job: Callable[[], Any], writing: int) -> NoReturn:
+        ours.close()
+        _work(job, theirs)
+    theirs.close()
     try:
+        yield partial(_result, job, ours)
+    finally:
+        ours.close()
+        if child:
+            with suppress(ProcessLookupError, ChildProcessError):  # The user may ignore SIGCHLD.
+                os.kill(child, signal.SIGKILL)
+                os.waitpid(child, 0)
+
+
+def _work(job: Callable[[], Any], parent: "Connection[Any, Any]") -> NoReturn:
+    def end_with_parent() -> None:
+        parent.poll(None)
+        os._exit(0)
+
+    try:
+        threading.Thread(target=end_with_parent).start()
         with threadpool_limits(n_cores() - 1), managed_threads(), Transcript.kept() as transcript:
             value = job()
-        with os.fdopen(writing, "wb") as pipe:
-            pipe.write(pickle.dumps((value, transcript)))
+        parent.send((value, transcript))
     finally:
         os._exit(0)
+
+
+def _result(job: Callable[[], R], copy: "Connection[Any, Any]") -> R:
+    try:
+        value, transcript = copy.recv()
+    except (EOFError, OSError):
+        transcript = None
+    if transcript is None:
+        return job()
+    transcript.repeat()
+    return cast(R, value)
 
 
 def run_forked(jobs: Sequence[Callable[[], R]]) -> list[R]:

@@ -130,7 +130,7 @@ def warn(
     if quietly or logger.getEffectiveLevel() > logging.WARNING:
         return
     # MNE's verbose decorator compiles its wrappers from strings.
-    internal = (str(Path(__file__).parents[1]), "<decorator-gen")
+    internal = (str(Path(__file__).parents[1]), "<decorator-gen", contextmanager.__code__.co_filename)
     frame, level = currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(internal):
         frame, level = frame.f_back, level + 1

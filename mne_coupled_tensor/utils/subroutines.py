@@ -5,7 +5,8 @@ subroutine is only translated, and is optimised with the function that Python ca
 depend on what else was compiled before, or came from the cache.
 """
 
-from collections.abc import Callable
+import zlib
+from collections.abc import Callable, Iterable
 from functools import cache
 from typing import Any
 
@@ -67,8 +68,13 @@ def link(function: Callable[..., Any], makes_arrays: bool = True) -> None:
     lower_builtin(function, types.VarArg(types.Any))(call)
 
 
+def fingerprint(parameters: Iterable[types.Type]) -> int:
+    """Return a number that tells one list of types from another."""
+    return zlib.crc32(str(list(parameters)).encode())
+
+
 def call_at(address: Any, arguments: tuple[Any, ...]) -> None:
-    """Call the function at an address from `address_of`. It returns nothing, and raises nothing."""
+    """Call a function that returns nothing, given its address and fingerprint from `address_of`."""
     address(*arguments)  # Only where Numba is switched off.
 
 
@@ -77,11 +83,15 @@ def _type_of_call_at(context: Any) -> Callable[..., Any]:
     return lambda address, arguments: types.none
 
 
-@lower_builtin(call_at, types.Integer, types.BaseTuple)
+@lower_builtin(call_at, types.UniTuple, types.BaseTuple)
 def _call_at(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     convention, parameters = context.call_conv, tuple(signature.args[1])
-    function = builder.inttoptr(values[0], convention.get_function_type(types.none, parameters).as_pointer())
-    convention.call_function(
-        builder, function, types.none, parameters, cgutils.unpack_tuple(builder, values[1])
-    )
+    (address, its_types), arguments = (cgutils.unpack_tuple(builder, one) for one in values)
+    is_mismatch = builder.icmp_signed("!=", its_types, its_types.type(fingerprint(parameters)))
+    with cgutils.if_unlikely(builder, is_mismatch):
+        convention.return_user_exc(builder, TypeError, ("The function at this address takes other types.",))
+    function = builder.inttoptr(address, convention.get_function_type(types.none, parameters).as_pointer())
+    status = convention.call_function(builder, function, types.none, parameters, arguments)[0]
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
     return context.get_dummy_value()

@@ -30,7 +30,8 @@ class Transcript:
             yield transcript
 
     def _note_message(self, record: logging.LogRecord) -> bool:
-        self.said.append(partial(logger.log, record.levelno, record.getMessage()))
+        record.msg, record.args = record.getMessage(), None
+        self.said.append(partial(logger.handle, record))
         return False
 
     def _note_warning(self, message: Warning | str, category: type[Warning], *place: Any, **_: Any) -> None:

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 import mne_coupled_tensor as mct
-from mne_coupled_tensor.analysis.modelling import decomposing
+from mne_coupled_tensor.analysis.modelling import Modelling
 from mne_coupled_tensor.analysis.questions import Questions
 from tests import public_data
 
@@ -21,9 +21,9 @@ RIVALS_RANK, LATENCIES = 9, np.array([0.1, 0.17, 0.24, 0.33, 0.45, 0.6])
 
 
 def default_model(tensors):
-    modelling = decomposing(tensors, {}, n_components=None, questions=Questions([]), aside=False)
-    with warnings.catch_warnings(action="ignore"), modelling as decomposition:
-        return decomposition()
+    modelling = Modelling(None, {}, {}, Questions([])).begun(tensors, None)
+    with warnings.catch_warnings(action="ignore"), modelling as decompositions:
+        return decompositions()[0]
 
 
 def ours(tensors):

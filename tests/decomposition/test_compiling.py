@@ -41,10 +41,18 @@ def test_one_compiled_caller_serves_any_function_at_an_address():
     def multiply(values, number):
         values[0] *= number
 
+    @compiled
+    def allocate(values, number):
+        values[0] = np.zeros(-int(number)).sum()
+
     caller, values = compiled(lambda address, values: call_at(address, (values, 3.0))), np.ones(1)
     for function in add, multiply:
         caller(address_of(function, values, 0.0), values)
     assert values.tolist() == [12] and len(caller.signatures) == 1
+    with pytest.raises(TypeError, match="takes other types"):
+        caller(address_of(add, values, 0), values)
+    with pytest.raises(ValueError, match="negative dimensions"):
+        caller(address_of(allocate, values, 0.0), values)
 
 
 def test_a_bar_does_not_count_the_time_of_compiling(tmp_path, monkeypatch):

@@ -3,6 +3,7 @@ from io import BytesIO
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pytest
 
 from mne_coupled_tensor.report.page.exhibits import Exhibit, draw_all
 from mne_coupled_tensor.report.page.strokes import Tracing
@@ -34,8 +35,10 @@ def saved(figure, kind):
     return re.sub(rb'(id="|#)p[0-9a-f]{10}', b"", file.getvalue())  # A clip is named after its address.
 
 
-def test_a_tracing_gives_the_svg_of_its_figure():
-    assert saved(Tracing(varied_figure(), 150), "svg") == saved(varied_figure(), "svg")
+@pytest.mark.parametrize("settings", [{}, {"savefig.transparent": True}, {"savefig.facecolor": "red"}])
+def test_a_tracing_gives_the_svg_of_its_figure(settings):
+    with plt.rc_context(settings):
+        assert saved(Tracing(varied_figure(), 150), "svg") == saved(varied_figure(), "svg")
 
 
 def test_a_tracing_gives_the_pdf_of_its_figure_also_after_an_svg():

@@ -3,8 +3,11 @@
 import multiprocessing
 import os
 import signal
+import subprocess
+import sys
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -36,7 +39,7 @@ def test_what_a_copy_says_is_said_when_its_result_is_taken(log):
     with keeping_caveats() as caveats, warned as shown, begun_aside(job) as result:
         logger.info("Meanwhile")
         assert result() != os.getpid()
-    assert log.messages == ["Meanwhile", "100% of it"]
+    assert log.messages == ["Meanwhile", "100% of it"] and log.records[1].funcName == "job"
     assert [(one, one.kind, one.facts) for one in caveats] == [("Take care.", "doubt", {"count": 3})]
     assert [Path(one.filename).name for one in shown] == [Path(__file__).name]
 
@@ -83,6 +86,28 @@ def test_an_interrupt_leaves_no_copy_behind():
         raise KeyboardInterrupt
     with pytest.raises(ProcessLookupError):
         os.kill(child, 0)
+
+
+def test_a_copy_ends_when_its_parent_is_killed():
+    script = """
+import os, signal, time, threadpoolctl
+from mne_coupled_tensor.utils.forks import begun_aside, can_fork, n_cores
+n_cores()
+job = lambda: time.sleep(600)
+with threadpoolctl.threadpool_limits(2), begun_aside(job), begun_aside(job):
+    print(can_fork(), flush=True)
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+    # The output ends only when no copy holds it open.
+    assert (
+        subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=300).stdout == b"True\n"
+    )
+
+
+def test_a_warning_of_a_copy_names_the_line_that_asked_for_it():
+    with pytest.warns(RuntimeWarning) as shown, begun_aside(partial(warn, "Take care.")) as result:
+        result()
+    assert [Path(one.filename).name for one in shown] == [Path(__file__).name]
 
 
 def test_jobs_are_shared_and_keep_their_order():

@@ -38,8 +38,10 @@ from .updates import (
     take_over,
 )
 
-# Arrays of the types that the sweep passes on.
-_STACK, _NUMBERS = np.ones((1, 1, 1), np.float32), np.zeros((1, 1), np.intp)
+# Stand-ins, of the types that the sweep passes to the updates of the columns.
+_STACK, _MATRIX = np.ones((1, 1, 1), np.float32), np.ones((1, 1), np.float32)
+_LEADERS, _FREE = np.zeros((1, 1), np.intp), np.zeros(1, np.intp)
+_STEP = _STACK, _STACK, _STACK  # The factor, the Gram matrices and the right-hand sides.
 
 
 class FusedSweep:
@@ -129,22 +131,19 @@ def _copied(centre: Centre) -> Centre:
     return Centre(np.array(centre.columns, float, order="C"), np.array(centre.steps, np.intp, order="C"))
 
 
-def _update_of(mode: Mode, prior: Prior | None) -> int:
+def _update_of(mode: Mode, prior: Prior | None) -> Any:
     """Return the address of the function that improves a mode's columns, if they may change."""
-    if prior is not None:
-        centre = _copied(Centre(_STACK, _NUMBERS))
-        return address_of(
-            update_columns, prior.terms, centre, *[_STACK] * 3, _STACK[0], _NUMBERS[0], _STACK[0]
-        )
-    return _free_update(mode.is_peaked) if len(mode.free) else 0
+    if prior is None:
+        return _free_update(mode.is_peaked) if len(mode.free) else (0, 0)
+    centre, signs = _copied(Centre(_STACK, _LEADERS)), _MATRIX
+    return address_of(update_columns, prior.terms, centre, *_STEP, _MATRIX, _FREE, signs)
 
 
 @cache
-def _free_update(is_peaked: bool) -> int:
-    step = _STACK, _STACK, _STACK, _NUMBERS, _STACK[0], _NUMBERS[0]
+def _free_update(is_peaked: bool) -> Any:
     if is_peaked:
-        return address_of(hals_peaks, *step, no_shapes(1, 1))
-    return address_of(hals_columns, *step, False, HALS.PASSES)
+        return address_of(hals_peaks, *_STEP, _LEADERS, _MATRIX, _FREE, no_shapes(1, 1))
+    return address_of(hals_columns, *_STEP, _LEADERS, _MATRIX, _FREE, False, HALS.PASSES)
 
 
 @compiled
@@ -211,8 +210,9 @@ def _improve(
     if priors is not None:  # noqa: SIM102  Numba drops the branch only if this is its whole condition.
         if mode.has_prior:
             signs = better_under_prior(mode, priors[n][0], priors[n][1], factor, gram, rhs, momentum)
-            for other in range(len(remembers) if has_flipped(signs) else 0):
-                remembers[other] = other == n
+            if has_flipped(signs):
+                for other in range(len(remembers)):
+                    remembers[other] = other == n
             return signs  # type: ignore[no-any-return, unused-ignore]
     return better_factor(mode, factor, gram, rhs, momentum)  # type: ignore[no-any-return, unused-ignore]
 

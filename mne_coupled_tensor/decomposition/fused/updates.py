@@ -28,7 +28,7 @@ class ModeData(NamedTuple):
     is_peaked: bool
     flat_columns: Array
     has_prior: bool
-    update: int  # The address of the function that improves its columns.
+    update: tuple[int, int]  # The address of the function that improves its columns.
     n_passes: int
     last: Array  # The factor of the sweep before, as it was before momentum carried it on.
     shapes: Array  # Its peaks.

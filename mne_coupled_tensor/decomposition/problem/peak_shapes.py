@@ -51,13 +51,13 @@ def hals_peaks(
 
 
 def peaked(columns: Array) -> Array:
-    """Return the nearest (..., row) columns with one peak."""
-    stack = np.array(columns, order="C").reshape(-1, 1, columns.shape[-1])
-    ones, own = np.ones_like(stack), np.arange(len(stack))
+    """Return the nearest (..., row) columns with one peak, in the precision of these."""
     # Each is the answer to a problem of its own, so that no further function has to be compiled.
-    step = stack, ones[..., :1].copy(), stack.copy(), own[None], ones[:, 0], np.arange(1)
-    hals_peaks(*step, no_shapes(len(stack), 1))
-    return stack.reshape(columns.shape)
+    factor = np.array(columns, order="C").reshape(-1, 1, columns.shape[-1])
+    gram, observed = np.ones((len(factor), 1, 1), factor.dtype), np.ones_like(factor)[:, 0]
+    leaders, free = np.arange(len(factor))[None], np.arange(1)
+    hals_peaks(factor, gram, factor.copy(), leaders, observed, free, no_shapes(len(factor), 1))
+    return factor.reshape(columns.shape)
 
 
 @subroutine

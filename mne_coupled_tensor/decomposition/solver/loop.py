@@ -20,7 +20,7 @@ _ROUNDINGS = 16  # A squared error within so many of zero only flickers.
 _CYCLE = 10  # Sweeps.
 
 
-@dataclass(slots=True)
+@dataclass(frozen=True)
 class State:
     """A model, with what the next sweep would otherwise compute again."""
 

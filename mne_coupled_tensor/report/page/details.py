@@ -148,6 +148,8 @@ def _checks(page: Page, decomposition: Decomposition) -> Iterator[str]:
     if order is not None:
         caption = f"More always fit better, but only some replicate. {order.best} is recommended (grey bar)."
         caption += " Bands: the spread over splits of the subjects. Dashes: the least similarity that counts."
+        if order.rule == "most" and order.table["n_splits"].nunique() > 1:
+            caption += " Numbers that could no longer win had fewer splits, so their points are rougher."
         yield page.figure(partial(order.plot, show=False), f"Number of components of the {measure}", caption)
         hidden = ["core_consistency", "replicability_sd", "weakest_low", "weakest_high"]
         yield page.table(order.table.drop(columns=hidden, errors="ignore"))

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 from matplotlib import rcParams
+from matplotlib.axes import Axes
 from matplotlib.backend_bases import GraphicsContextBase, RendererBase
 from matplotlib.backends.backend_mixed import MixedModeRenderer
 from matplotlib.figure import Figure
@@ -28,6 +29,7 @@ class Tracing(Figure):
         super().__init__((width, height), layout="none")  # type: ignore[arg-type, unused-ignore]
         self.font_for: Callable[[str, FontProperties], FontProperties] = lambda _, font: font
         recorder = _Recorder(width * _POINTS, height * _POINTS, dpi)
+        _as_saved(figure)
         figure.set_dpi(_POINTS)
         figure.draw(MixedModeRenderer(figure, width, height, dpi, recorder))  # type: ignore[arg-type]
         self._strokes = recorder.strokes
@@ -42,6 +44,16 @@ class Tracing(Figure):
             if style is not None:
                 args = _copy(style, renderer), *args
             getattr(renderer, method)(*args, **options)
+
+
+def _as_saved(figure: Figure) -> None:
+    """Give a figure the background that ``savefig`` would."""
+    if rcParams["savefig.transparent"]:
+        panels: list[Any] = figure.findobj(Axes)
+        for part in figure, *panels:
+            part.patch.set(facecolor="none", edgecolor="none")
+    elif rcParams["savefig.facecolor"] != "auto":
+        figure.set_facecolor(rcParams["savefig.facecolor"])
 
 
 def _copy(style: GraphicsContextBase, renderer: RendererBase) -> GraphicsContextBase:
