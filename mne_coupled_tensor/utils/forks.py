@@ -77,7 +77,7 @@ def _result(job: Callable[[], R], copy: "Connection[Any, Any]") -> R:
         value, transcript = copy.recv()
     except (EOFError, OSError):
         transcript = None
-    if transcript is None:
+    if transcript is None:  # Outside the handler, so that the job's own error is not chained to the pipe's.
         return job()
     transcript.repeat()
     return cast(R, value)

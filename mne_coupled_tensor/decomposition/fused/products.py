@@ -19,8 +19,7 @@ def place(block: int, stack: Array) -> int:
 
 @subroutine
 def _room(left: Array, right: Array, n_columns: int) -> Array:
-    n_blocks = len(left) if len(left) > 1 else len(right)
-    return np.empty((n_blocks, left.shape[1], n_columns), np.float32)
+    return np.empty((max(len(left), len(right)), left.shape[1], n_columns), np.float32)
 
 
 @subroutine

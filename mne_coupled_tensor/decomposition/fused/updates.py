@@ -50,9 +50,7 @@ class Weighing(NamedTuple):
 
 @in_place
 def _clipped(value: float, floor: float, signed: bool) -> float:
-    if signed:
-        return value if abs(value) > floor else np.copysign(floor, value)  # type: ignore[no-any-return, unused-ignore]
-    return value if value > floor else floor
+    return np.copysign(max(abs(value), floor), value) if signed else max(value, floor)  # type: ignore[no-any-return, unused-ignore]
 
 
 @in_place
@@ -66,7 +64,7 @@ def _carry_on(values: Array, last: Array, momentum: float, floor: float, signed:
 
 @subroutine
 def _mean_weights(weighing: Weighing, weights: Array) -> Array:
-    means, total = np.zeros((1, weights.shape[1]), np.float64)[0], 0.0
+    means, total = np.zeros(weights.shape[1], np.float64), 0.0
     for s in range(len(weights)):
         total += weighing.importance[s]
     for s in range(len(weights)):
@@ -99,7 +97,7 @@ def better_weights(
     if not weighing.learns:
         return weights
     shrinkage, rank = weighing.shrinkage, weights.shape[1]
-    gram = np.empty((len(overlap) if len(overlap) > 1 else len(shrinkage), rank, rank), np.float32)
+    gram = np.empty((max(len(overlap), len(shrinkage)), rank, rank), np.float32)
     for s in range(len(gram)):
         own, penalty = place(s, overlap), place(s, shrinkage)
         for r in range(rank):
@@ -210,7 +208,7 @@ def take_over(weights: Array, norms: Array, weighing: Weighing) -> bool:
 def measure(
     weighing: Weighing, weights: Array, grams: Sequence[Array], inner: Array
 ) -> tuple[Array, Array, float]:
-    """Return the overlap of the terms, the blocks' squared residuals over their penalties, and the cost."""
+    """Return the overlap of the terms, a row of squared residuals and one of penalties, and the cost."""
     (n_blocks, rank), overlap = weights.shape, hadamard(hadamard(grams[0], grams[1]), grams[2])
     costs, penalties, total = np.zeros((2, n_blocks), np.float64), _penalties(weighing, weights), 0.0
     for s in range(n_blocks):
@@ -221,6 +219,6 @@ def measure(
                 modelled += np.float64(weights[s, q]) * overlap[own, r, q]
             residual -= weights[s, r] * (2 * inner[s, r] - modelled)
             penalty += penalties[s, r] * overlap[own, r, r]
-        costs[0, s], costs[1, s] = residual if residual > 0 else 0.0, penalty
+        costs[0, s], costs[1, s] = max(residual, 0.0), penalty
         total += weighing.importance[s] * (costs[0, s] + penalty)
     return overlap, costs, total
